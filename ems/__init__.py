@@ -1,0 +1,1 @@
+"""The controller: state and forecast in, setpoints out."""

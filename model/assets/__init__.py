@@ -1,0 +1,1 @@
+"""One module for each kind of asset, holding all of its physics."""

@@ -1,0 +1,1 @@
+"""Costing, the lower bound and the search for a design."""

@@ -1,0 +1,1 @@
+"""The gRPC contract: messages and service stubs generated from the .proto files here."""
