@@ -1,0 +1,61 @@
+"""A client of the EMS service."""
+
+from collections.abc import Iterator
+from typing import Self
+
+import grpc
+
+from gridloop.client.channel import open_channel
+from gridloop.client.errors import translated
+from gridloop.v1.ems_pb2 import DispatchRequest, DispatchResponse, SimulateRequest, SimulateResponse
+from gridloop.v1.ems_pb2_grpc import EmsServiceStub
+
+_CHECK_SECONDS = 10
+
+
+class EmsClient:
+    """Calls the EMS at HOST:PORT, or a comma-separated list of replicas. Threads may share it.
+
+    Calls raise StudyError for a bad request, and ServiceError for any other failure.
+    """
+
+    def __init__(self, address: str) -> None:
+        self._address = address
+        self._channel = open_channel(address)
+        self._stub = EmsServiceStub(self._channel)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        """Cancel the calls under way, and hang up."""
+        self._channel.close()
+
+    def simulate(self, request: SimulateRequest) -> Iterator[SimulateResponse]:
+        """Stream a run's setpoints in order. Closing the iterator early cancels the run."""
+        with translated("EMS", self._address):
+            call = self._stub.Simulate(request)
+            try:
+                yield from call
+            finally:
+                call.cancel()
+
+    def dispatch(self, request: DispatchRequest) -> DispatchResponse:
+        """Take one step."""
+        with translated("EMS", self._address):
+            return self._stub.Dispatch(request)
+
+    def check_reachable(self) -> None:
+        """Raise ServiceError if nothing answers at the address."""
+        check: grpc.UnaryUnaryMultiCallable[bytes, bytes]
+        check = self._channel.unary_unary("/grpc.health.v1.Health/Check")
+        with translated("EMS", self._address):
+            try:
+                check(b"", timeout=_CHECK_SECONDS)
+            except grpc.RpcError as error:
+                # An EMS that is busy, or has no health service, is still there.
+                if error.code() == grpc.StatusCode.UNAVAILABLE:
+                    raise

@@ -1,0 +1,74 @@
+"""Failed calls, turned back into the exceptions that caused them."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+from gridloop.model.problems import LimitError, Problem, StudyError
+
+if TYPE_CHECKING:
+    import grpc
+
+DETAILS_KEY = "grpc-status-details-bin"
+
+
+class ServiceError(RuntimeError):
+    """A service that could not be started or reached, or that failed.
+
+    `code` is the name of the gRPC status, such as "UNAVAILABLE".
+    """
+
+    def __init__(self, message: str, code: str = "UNAVAILABLE") -> None:
+        super().__init__(message)
+        self.code = code
+
+
+@contextmanager
+def translated(service: str, address: str) -> Iterator[None]:
+    """Raise StudyError, LimitError or ServiceError in place of a gRPC error.
+
+    `service` is what the message calls the other end: "planner" or "EMS".
+    """
+    import grpc
+
+    try:
+        yield
+    except grpc.RpcError as error:
+        raise _translate(error, f"the {service} at {address}") from None
+
+
+def _translate(error: "grpc.RpcError", peer: str) -> Exception:
+    code, text = error.code().name, error.details() or "no reason given"
+    problems = _read_problems(error)
+    if code == "INVALID_ARGUMENT":
+        return StudyError(problems or [Problem("", text)])
+    if code == "FAILED_PRECONDITION" and problems:
+        return LimitError(problems)
+    # Our services always attach details, so a status without them comes from gRPC itself.
+    if problems is None:
+        if code == "UNAVAILABLE":
+            reason = text.rpartition("last error: ")[2].removeprefix("UNKNOWN: ")
+            return ServiceError(f"cannot reach {peer}; check that it is running ({reason})", code)
+        if code == "UNIMPLEMENTED":
+            return ServiceError(f"{peer} does not offer this call; check the address", code)
+        if code == "DEADLINE_EXCEEDED":
+            return ServiceError(f"{peer} did not answer before the deadline", code)
+    return ServiceError(f"{peer} failed: {text}", code)
+
+
+def _read_problems(error: "grpc.RpcError") -> list[Problem] | None:
+    """The field violations in the status's details, or None where it has no details."""
+    from google.protobuf.message import DecodeError
+    from google.rpc import error_details_pb2, status_pb2
+
+    trailers = {key: value for key, value in error.trailing_metadata() or ()}  # noqa: C416
+    if DETAILS_KEY not in trailers:
+        return None
+    request = error_details_pb2.BadRequest()
+    try:
+        for detail in status_pb2.Status.FromString(trailers[DETAILS_KEY]).details:
+            if detail.Unpack(request):
+                break
+    except DecodeError:
+        return None
+    return [Problem(found.field, found.description) for found in request.field_violations]

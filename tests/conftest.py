@@ -1,0 +1,21 @@
+"""One real pair of services, shared by every test that only calls them."""
+
+import pytest
+
+from gridloop.client.local import local_services
+
+
+@pytest.fixture(scope="session")
+def shared_services():
+    with local_services() as services:
+        yield services
+
+
+@pytest.fixture(scope="session")
+def ems_address(shared_services):
+    return shared_services.ems_address
+
+
+@pytest.fixture(scope="session")
+def planner_address(shared_services):
+    return shared_services.planner_address
