@@ -1,0 +1,107 @@
+# Every target makes the environment that it needs. docs/development.md describes them.
+
+PYTHON ?= $(shell command -v python3.11 || echo python3)
+BIN := .venv/bin
+PIP_INSTALL := -m pip install --quiet --disable-pip-version-check
+
+# The stamps of .venv with the product alone and with the development tools, and of the peers' own.
+PRODUCT := .venv/.product
+TOOLS := .venv/.tools
+PEERS := build/peers/.installed
+
+# NAME=FOLDER for each package gridloop.NAME, so that pyproject.toml is the only list of them.
+PACKAGES := $(shell sed -n 's/^"gridloop\.\([a-z0-9_]*\)" = "\(.*\)"$$/\1=\2/p' pyproject.toml)
+FOLDERS := $(foreach package,$(PACKAGES),$(lastword $(subst =, ,$(package))))
+# Every other top-level folder that holds Python, apart from tests and build products.
+SCRIPTS := $(filter-out $(FOLDERS) tests build, \
+	$(sort $(foreach file,$(wildcard */*.py */*/*.py),$(firstword $(subst /, ,$(file))))))
+PROTOS := $(wildcard protos/gridloop/*/*.proto)
+
+.PHONY: help install demo test check lint types format stubs wheel bench constraints links
+
+help: ## List the targets
+	@awk -F ':.*## ' '/^[a-z]+:.*## / {printf "make %-12s %s\n", $$1, $$2}' Makefile
+
+install: $(TOOLS) ## Make .venv, with Gridloop and the development tools
+
+demo: $(PRODUCT) ## Plan the Sand Point example into out/sand-point
+	$(BIN)/gridloop plan examples/sand-point/study.yaml --out out/sand-point
+
+test: $(TOOLS) ## Run the tests; ARGS go to pytest
+	$(BIN)/pytest $(ARGS)
+
+check: lint types test ## Run lint, types and test
+
+lint: $(TOOLS) links ## Check style, the contract, the stubs, the import layers and the Dockerfile
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/buf lint protos
+	$(BIN)/buf format --diff --exit-code protos
+	@rm -rf build/stubs && mkdir -p build/stubs
+	@$(call generate,build/stubs)
+	@diff -rq -x '*.proto' -x __init__.py -x py.typed -x __pycache__ \
+		build/stubs/gridloop protos/gridloop || { echo "Stale stubs: run make stubs"; exit 1; }
+	PYTHONPATH=build/typing $(BIN)/lint-imports --no-cache --no-logo
+	$(BIN)/hadolint Dockerfile
+
+types: $(TOOLS) links ## Run mypy --strict on all source
+	MYPYPATH=build/typing $(BIN)/mypy --strict build/typing/gridloop $(SCRIPTS)
+
+format: $(TOOLS) ## Format Python and .proto files, and apply ruff's safe fixes
+	$(BIN)/ruff check --fix-only .
+	$(BIN)/ruff format .
+	$(BIN)/buf format --write protos
+
+stubs: $(TOOLS) ## Regenerate the committed stubs from the .proto files
+	@$(call generate,protos)
+
+wheel: $(TOOLS) ## Build the source archive and the wheel into dist/
+	$(BIN)/python -m build
+
+bench: $(TOOLS) $(PEERS) ## Time Gridloop beside PyPSA; ARGS go to python -m benchmarks
+	$(BIN)/python -m benchmarks $(ARGS)
+
+constraints: ## Pin the newest versions that fit, for the product and for the peers
+	$(call pin,--editable '.[dev]',constraints.txt)
+	$(call pin,--requirement benchmarks/peers/requirements.txt,benchmarks/peers/constraints.txt)
+
+# mypy and import-linter cannot follow setuptools' package-dir, so they read this tree of links.
+links:
+	@mkdir -p build/typing/gridloop
+	@find -L build/typing/gridloop -maxdepth 1 -type l -exec rm {} +
+	@for package in $(PACKAGES); do \
+		link=build/typing/gridloop/$${package%=*}; \
+		[ -L $$link ] || ln -s ../../../$${package#*=} $$link; \
+	done
+
+$(BIN)/python build/peers/bin/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
+		{ echo "Gridloop needs Python 3.11: run make PYTHON=/path/to/python3.11"; exit 1; }
+	$(PYTHON) -m venv $(@:/bin/python=)
+
+$(PRODUCT): pyproject.toml constraints.txt | $(BIN)/python
+	$(BIN)/python $(PIP_INSTALL) --constraint constraints.txt --editable .
+	@touch $@
+
+$(TOOLS): pyproject.toml constraints.txt | $(BIN)/python
+	$(BIN)/python $(PIP_INSTALL) --constraint constraints.txt --editable '.[dev]'
+	@touch $@ $(PRODUCT)
+
+$(PEERS): $(wildcard benchmarks/peers/*.txt) | build/peers/bin/python
+	build/peers/bin/python $(PIP_INSTALL) --constraint benchmarks/peers/constraints.txt \
+		--requirement benchmarks/peers/requirements.txt
+	@touch $@
+
+# $(call generate,FOLDER): message stubs for every .proto, and gRPC stubs for those with a service.
+PROTOC := PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/python -m grpc_tools.protoc -I protos
+define generate
+$(PROTOC) --python_out=$1 --mypy_out=quiet:$1 $(PROTOS) && \
+$(PROTOC) --grpc_python_out=$1 --mypy_grpc_out=quiet:$1 $$(grep -l '^service ' $(PROTOS))
+endef
+
+# $(call pin,PIP ARGUMENTS,FILE): resolve in an empty environment, and write down what came.
+define pin
+$(PYTHON) -m venv --clear build/resolve
+build/resolve/bin/python $(PIP_INSTALL) $1
+{ echo "# Written by make constraints."; build/resolve/bin/pip freeze --exclude-editable; } > $2
+endef
