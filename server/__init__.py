@@ -1,0 +1,1 @@
+"""The gRPC services: thin wiring around the EMS and the planner."""

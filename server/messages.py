@@ -1,0 +1,90 @@
+"""What passes between a service and its workers. Protobuf messages travel as opaque bytes."""
+
+import pickle
+from dataclasses import dataclass
+from typing import IO, Literal
+
+from gridloop.model.problems import Problem
+
+Role = Literal["ems", "planner"]
+
+SOLVE_BOUNDS_SECONDS = (
+    *(0.00005, 0.0001, 0.00025, 0.0005, 0.001, 0.0025, 0.005, 0.01),
+    *(0.025, 0.05, 0.1, 0.25, 0.5, 1.0, 2.5, 10.0),
+)
+
+
+@dataclass(frozen=True)
+class Job:
+    """One call for a worker to answer."""
+
+    method: str
+    request: bytes
+    ems_address: str = ""
+
+
+@dataclass(frozen=True)
+class Effort:
+    """The work behind one reply of the EMS, with solves counted by bucket and then overflow."""
+
+    steps: int
+    fallbacks: int
+    solves: tuple[int, ...]
+    solve_seconds: float
+
+
+@dataclass(frozen=True)
+class Standing:
+    """Where the planner stands: designs evaluated since its last reply, and the best so far."""
+
+    new_designs: int
+    best_cost: float | None = None
+    gap: float | None = None
+
+
+@dataclass(frozen=True)
+class Reply:
+    """One response, and what the metrics should learn from it."""
+
+    response: bytes
+    note: Effort | Standing | None = None
+
+
+@dataclass(frozen=True)
+class Failure:
+    """Why a call failed. `code` is the name of a gRPC status."""
+
+    code: str
+    message: str
+    problems: tuple[Problem, ...] = ()
+
+
+@dataclass(frozen=True)
+class End:
+    """The last word on a job."""
+
+    failure: Failure | None = None
+
+
+class CallError(Exception):
+    """Ends a call with a status other than OK."""
+
+    def __init__(self, failure: Failure) -> None:
+        super().__init__(failure.message)
+        self.failure = failure
+
+
+def write(pipe: IO[bytes], message: Job | Reply | End) -> None:
+    pickle.dump(message, pipe, pickle.HIGHEST_PROTOCOL)
+    pipe.flush()
+
+
+def read(pipe: IO[bytes]) -> object:
+    """The next message, or None once the other end has gone.
+
+    Pickle is safe here: the pipe is private, and a caller's bytes are only ever a value in it.
+    """
+    try:
+        return pickle.load(pipe)
+    except (EOFError, pickle.UnpicklingError):
+        return None

@@ -1,0 +1,51 @@
+"""The planner's calls, from bytes to bytes, each with its own channel to the EMS."""
+
+from collections.abc import Callable
+
+from gridloop.client.ems import EmsClient
+from gridloop.planner import calls
+from gridloop.server.failures import parse
+from gridloop.server.messages import Job, Reply, Standing
+from gridloop.v1.planner_pb2 import EvaluateRequest, EvaluateResponse, PlanRequest, PlanResponse
+
+
+def run(job: Job, send: Callable[[Reply], None]) -> None:
+    with EmsClient(job.ems_address) as ems:
+        # A plan first needs the EMS after the bound, which is too late to learn that it is down.
+        ems.check_reachable()
+        if job.method == "Plan":
+            _plan(parse(PlanRequest, job.request), ems, send)
+        else:
+            _evaluate(parse(EvaluateRequest, job.request), ems, send)
+
+
+def _plan(request: PlanRequest, ems: EmsClient, send: Callable[[Reply], None]) -> None:
+    counted = 0
+
+    def relay(response: PlanResponse) -> None:
+        nonlocal counted
+        standing = _read_standing(response, counted)
+        counted += standing.new_designs
+        send(Reply(response.SerializeToString(), standing))
+
+    calls.plan(request, ems, relay)
+
+
+def _evaluate(request: EvaluateRequest, ems: EmsClient, send: Callable[[Reply], None]) -> None:
+    def relay(response: EvaluateResponse) -> None:
+        send(Reply(response.SerializeToString(), Standing(int(response.HasField("result")))))
+
+    calls.evaluate(request, ems, relay)
+
+
+def _read_standing(response: PlanResponse, counted: int) -> Standing:
+    if response.HasField("result"):
+        result = response.result
+        evaluations, cost, bound = result.evaluations, result.annual_cost, result.lower_bound
+    else:
+        progress = response.progress
+        evaluations, cost, bound = progress.evaluations, progress.best_cost, progress.lower_bound
+    new_designs = max(0, evaluations - counted)
+    if not (response.HasField("result") or response.progress.HasField("best_cost")):
+        return Standing(new_designs)
+    return Standing(new_designs, cost, cost / bound - 1 if bound > 0 else None)

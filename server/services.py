@@ -1,0 +1,118 @@
+"""The EMS and planner services, each running for the length of a `with` block."""
+
+from collections.abc import Generator, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from functools import partial
+
+import grpc
+from google.protobuf.descriptor import ServiceDescriptor
+from grpc_health.v1 import health, health_pb2, health_pb2_grpc
+from grpc_reflection.v1alpha import reflection
+
+from gridloop.client.channel import MESSAGE_LIMITS, join_address, split_address, split_addresses
+from gridloop.server.handlers import Answer, build_handler
+from gridloop.server.listening import expose, listen
+from gridloop.server.messages import Job, Reply, Role
+from gridloop.server.pool import Pool
+from gridloop.v1 import ems_pb2, planner_pb2
+
+_OPTIONS = (
+    *MESSAGE_LIMITS,
+    # Otherwise a second server shares the port silently.
+    ("grpc.so_reuseport", 0),
+    # The work of a caller that vanished without hanging up is stopped too.
+    ("grpc.keepalive_time_ms", 120_000),
+)
+_HOUSEKEEPING_THREADS = 16
+_LOOPBACK_OF = {"0.0.0.0": "127.0.0.1", "::": "::1"}
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Where a service listens, and how long its calls may go on once it is told to stop."""
+
+    listen: str = "127.0.0.1:0"
+    metrics: str | None = None
+    grace_seconds: float = 0.0
+
+
+@dataclass(frozen=True)
+class Running:
+    """The addresses that a service got."""
+
+    address: str
+    metrics_address: str | None
+
+    @property
+    def local_address(self) -> str:
+        """How this machine reaches it, since "every interface" is not an address to call."""
+        host, port = split_address(self.address)
+        return join_address(_LOOPBACK_OF.get(host, host), port)
+
+
+@contextmanager
+def ems_service(settings: Settings, pool: Pool) -> Iterator[Running]:
+    answers: dict[str, Answer] = {
+        "Simulate": partial(_delegate, pool, "Simulate", ""),
+        "Dispatch": _dispatch,
+    }
+    service = ems_pb2.DESCRIPTOR.services_by_name["EmsService"]
+    with _serve("ems", service, answers, settings) as running:
+        yield running
+
+
+@contextmanager
+def planner_service(settings: Settings, pool: Pool, ems_address: str) -> Iterator[Running]:
+    # The EMS may come up later, but a mistyped address never will.
+    split_addresses(ems_address)
+    answers = {name: partial(_delegate, pool, name, ems_address) for name in ("Plan", "Evaluate")}
+    service = planner_pb2.DESCRIPTOR.services_by_name["PlannerService"]
+    with _serve("planner", service, answers, settings) as running:
+        yield running
+
+
+def _delegate(
+    pool: Pool, method: str, ems_address: str, request: bytes, context: grpc.ServicerContext
+) -> Generator[Reply, None, None]:
+    return pool.run(Job(method, request, ems_address), context.add_callback)
+
+
+def _dispatch(request: bytes, _: grpc.ServicerContext) -> Generator[Reply, None, None]:
+    """Take the step in this process, so that control never queues behind simulations."""
+    from gridloop.server.ems_jobs import dispatch
+
+    yield dispatch(request)
+
+
+@contextmanager
+def _serve(
+    role: Role, service: ServiceDescriptor, answers: Mapping[str, Answer], settings: Settings
+) -> Iterator[Running]:
+    with ExitStack() as stack:
+        metrics = metrics_address = None
+        if settings.metrics is not None:
+            from gridloop.server.metrics import Metrics
+
+            metrics = Metrics(role)
+            metrics_address = stack.enter_context(expose(metrics, settings.metrics))
+        handler = build_handler(service, answers, metrics)
+        server = grpc.server(ThreadPoolExecutor(_HOUSEKEEPING_THREADS), [handler], options=_OPTIONS)
+        checks = _add_standard_services(server, service.full_name)
+        address = listen(server, settings.listen)
+        server.start()
+        try:
+            yield Running(address, metrics_address)
+        finally:
+            checks.enter_graceful_shutdown()
+            server.stop(settings.grace_seconds).wait()
+
+
+def _add_standard_services(server: grpc.Server, name: str) -> health.HealthServicer:
+    checks = health.HealthServicer()
+    checks.set(name, health_pb2.HealthCheckResponse.SERVING)
+    health_pb2_grpc.add_HealthServicer_to_server(checks, server)
+    names = (name, health.SERVICE_NAME, reflection.SERVICE_NAME)
+    reflection.enable_server_reflection(names, server)
+    return checks

@@ -1,0 +1,50 @@
+"""A worker process: `python -m gridloop.server.worker ROLE PARENT_PID` answers jobs on stdin."""
+
+import gc
+import os
+import signal
+import sys
+from collections.abc import Callable
+from contextlib import suppress
+
+from gridloop.server import messages
+from gridloop.server.lifetime import die_with
+from gridloop.server.messages import End, Job, Reply
+
+
+def main(role: str, parent_pid: int) -> None:
+    # A terminal sends Ctrl-C to the whole group, and the service decides what stops when.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    die_with(parent_pid)
+    # Whatever a solver prints must go to the log, not into the replies.
+    replies = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)
+    run = _import_runner(role)
+    from gridloop.server.failures import describe
+
+    while isinstance(job := messages.read(sys.stdin.buffer), Job):
+        end = End()
+        try:
+            run(job, lambda reply: messages.write(replies, reply))
+        except BrokenPipeError:
+            raise
+        except Exception as error:
+            end = End(describe(error))
+        messages.write(replies, end)
+
+
+def _import_runner(role: str) -> Callable[[Job, Callable[[Reply], None]], None]:
+    # Imports make many objects and no garbage, so collecting among them only costs time.
+    gc.disable()
+    if role == "ems":
+        from gridloop.server.ems_jobs import run
+    else:
+        from gridloop.server.planner_jobs import run
+    gc.freeze()
+    gc.enable()
+    return run
+
+
+if __name__ == "__main__":
+    with suppress(BrokenPipeError):
+        main(sys.argv[1], int(sys.argv[2]))
