@@ -1,0 +1,37 @@
+"""What operation adds up over time. An objective, a limit or a bill is a weighting of these."""
+
+from enum import StrEnum
+
+
+class Account(StrEnum):
+    # Money, at today's prices.
+    UPKEEP = "upkeep"
+    FUEL = "fuel"
+    GRID_ENERGY = "grid_energy"
+    DEMAND_CHARGE = "demand_charge"
+    UNSERVED = "unserved"
+    RESERVE_SHORTFALL = "reserve_shortfall"
+
+    # Quantities.
+    CO2_KG = "co2_kg"
+    FUEL_UNITS = "fuel_units"
+    UNSERVED_KWH = "unserved_kwh"
+    DEMAND_KWH = "demand_kwh"
+    SERVED_KWH = "served_kwh"  # electricity that loads take
+    USED_KWH = "used_kwh"  # electricity that loads, heaters and exports take
+    FOSSIL_KWH = "fossil_kwh"  # electricity from fossil fuel or the grid
+    SHORTFALL_KWH = "shortfall_kwh"  # missing reserve
+
+    # Seen by the controller alone.
+    OVERRIDE_KWH = "override_kwh"  # a machine's limit broken because an outage forces it
+    GUIDANCE = "guidance"  # money that stands for what lies beyond the forecast
+
+
+MONEY = (
+    Account.UPKEEP,
+    Account.FUEL,
+    Account.GRID_ENERGY,
+    Account.DEMAND_CHARGE,
+    Account.UNSERVED,
+    Account.RESERVE_SHORTFALL,
+)

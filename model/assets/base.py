@@ -1,0 +1,90 @@
+"""What every kind of asset provides."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping
+from typing import ClassVar, Generic, Protocol, TypeVar
+
+from gridloop.model.calendar import Calendar
+from gridloop.model.inputs import Input
+from gridloop.model.problems import Problem
+from gridloop.model.program import Program
+from gridloop.model.schedule import Table
+from gridloop.model.sizing import Design, Sizing
+from gridloop.v1 import assets_pb2
+from gridloop.v1.ems_pb2 import State
+from gridloop.v1.study_pb2 import Study
+
+ELECTRICITY = "electricity"
+HEAT = "heat"
+
+Spec = TypeVar("Spec")
+
+
+class Asset(ABC, Generic[Spec]):
+    """An asset of a study, around the message that describes it."""
+
+    # The fields of Setpoint that it reports.
+    quantities: ClassVar[tuple[str, ...]]
+
+    def __init__(self, name: str, spec: Spec, study: Study, calendar: Calendar) -> None:
+        self.name, self.spec, self.study, self.calendar = name, spec, study, calendar
+
+    def key(self, part: str) -> str:
+        """The name of one of its series, setpoints, columns or rows."""
+        return f"{self.name}.{part}"
+
+    @staticmethod
+    @abstractmethod
+    def problems(spec: Spec, study: Study, path: str) -> Iterator[Problem]:
+        """Find the mistakes that no single field's rule catches."""
+
+    @property
+    def carriers(self) -> set[str]:
+        return {ELECTRICITY}
+
+    def sizings(self) -> list[Sizing]:
+        return []
+
+    def inputs(self) -> Mapping[str, Input]:
+        """Its series, by field."""
+        return {}
+
+    @abstractmethod
+    def formulate(self, program: Program) -> None:
+        """Write its physics, costs and setpoints."""
+
+    @abstractmethod
+    def restore(self, table: Table, design: Design) -> Table:
+        """Work back from a whole series of setpoints to the columns that accounts refer to."""
+
+    def remember(self, state: State, table: Table, inputs: Table) -> None:
+        """Carry its part of the state past these steps."""
+
+
+class _HasCarrier(Protocol):
+    @property
+    def carrier(self) -> assets_pb2.Carrier.ValueType: ...
+
+
+def carrier_of(spec: _HasCarrier) -> str:
+    return HEAT if spec.carrier == assets_pb2.CARRIER_HEAT else ELECTRICITY
+
+
+def cost_problems(cost: assets_pb2.Cost, path: str, *, also: tuple[str, ...] = ()) -> list[Problem]:
+    """Check a cost. `also` names the fields of limited use that apply to this kind of asset."""
+    limited = {
+        "per_running_hour": "generators",
+        "life_running_hours": "generators",
+        "life_cycles": "stores",
+        "per_kwh": "the store itself",
+    }
+    problems = [
+        Problem(f"{path}.{field.name}", f"applies only to {limited[field.name]}; remove it")
+        for field, _ in cost.ListFields()
+        if field.name in limited and field.name not in also
+    ]
+    if cost.allowance_rate and cost.depreciation:
+        problems.append(Problem(path, "give allowance_rate or depreciation, not both"))
+    if (total := sum(cost.depreciation)) > 1.001:
+        problems.append(Problem(f"{path}.depreciation", f"adds up to {total:g}; at most 1 can"))
+    return problems

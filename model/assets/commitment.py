@@ -1,0 +1,157 @@
+"""When a generator's units may start and stop, and how fast they may move."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+
+from gridloop.model.accounts import Account
+from gridloop.model.calendar import Calendar
+from gridloop.model.expression import Expression, Value
+from gridloop.model.program import Program, Tie
+from gridloop.model.sizing import Design, Sizing
+from gridloop.v1 import assets_pb2
+from gridloop.v1.ems_pb2 import State
+
+
+@dataclass(frozen=True)
+class Commitment:
+    """Running units are counted in kW of size, which keeps the rows linear in an open size.
+
+    kw = min_load * online + above_min          above_min <= (1 - min_load) * online
+    online[t] - online[t-1] = started - stopped
+    sum(started over the minimum up time) <= online
+    sum(stopped over the minimum down time) <= size - online
+    """
+
+    name: str
+    spec: assets_pb2.Generator
+    sizing: Sizing
+    calendar: Calendar
+
+    @cached_property
+    def up_steps(self) -> int:
+        return max(1, self.calendar.steps_in(self.spec.min_up_hours))
+
+    @cached_property
+    def down_steps(self) -> int:
+        return max(1, self.calendar.steps_in(self.spec.min_down_hours))
+
+    @property
+    def memory_steps(self) -> int:
+        return max(self.up_steps, self.down_steps)
+
+    @cached_property
+    def ramp(self) -> float:
+        """The most that a unit moves in a step, as a share of its size."""
+        return min(self.spec.ramp_per_hour * self.calendar.step_hours or 1.0, 1.0)
+
+    @cached_property
+    def has_memory(self) -> bool:
+        return self.memory_steps > 1 or self.ramp < 1
+
+    @cached_property
+    def matters(self) -> bool:
+        """Whether it makes any difference which units are running."""
+        spec = self.spec
+        costs = spec.no_load_fuel_per_kw_hour or spec.start_cost or spec.cost.per_running_hour
+        return bool(costs or spec.min_load or self.has_memory)
+
+    def unit_kw(self, design: Design | None) -> float:
+        """The size of one machine; where that is open, the largest, for which starts cost least."""
+        size = self.sizing.high if design is None else design[self.name]
+        return self.sizing.unit or size or 1.0
+
+    def recent_units(self, state: State) -> list[int]:
+        """The units on in each step that is remembered, oldest first."""
+        own = state.generators.get(self.name)
+        known = list(own.units_on[-self.memory_steps :]) if own and own.units_on else [0]
+        return known[:1] * (self.memory_steps - len(known)) + known
+
+    def formulate(self, program: Program, available: Value) -> tuple[Expression, Expression]:
+        """Return the output, and the size that is running."""
+        spec, size, unit = self.spec, program.size(self.sizing), self.unit_kw(program.design)
+        was_online = [units * unit for units in self.recent_units(program.state)]
+        own = program.state.generators.get(self.name)
+        was_above = (own.kw if own else 0.0) - spec.min_load * was_online[-1]
+        was_above = min(max(was_above, 0.0), (1 - spec.min_load) * was_online[-1])
+
+        most = self._most_online(size, unit, available)
+        online = program.column(
+            f"{self.name}.online",
+            most,
+            tie=Tie.SUPPLY * spec.min_load + Tie.SWITCH,
+            past=was_online[-1:],
+            unit=unit,
+        )
+        above = program.column(f"{self.name}.above_min", size, tie=Tie.SUPPLY, past=[was_above])
+        kw = spec.min_load * online + above
+        program.at_most(f"{self.name}.capacity", above, (1 - spec.min_load) * online)
+        if spec.HasField("available"):
+            program.at_most(f"{self.name}.derating", kw, size * available)
+        if spec.start_cost or self.has_memory:
+            self._switching(program, kw, online, was_online, available)
+        return kw, online
+
+    def _most_online(
+        self, size: Expression | float, unit: float, available: Value
+    ) -> Expression | Value:
+        if not self.spec.HasField("available"):
+            return size
+        if isinstance(size, Expression):
+            return size * np.ceil(available)
+        return unit * np.ceil(available * size / unit - 1e-6).clip(0)
+
+    def _switching(
+        self,
+        program: Program,
+        kw: Expression,
+        online: Expression,
+        was_online: list[float],
+        available: Value,
+    ) -> None:
+        name, size = self.name, program.size(self.sizing)
+        starts, stops = _switches(was_online, self.up_steps)
+        started = program.column(f"{name}.started", size, tie=Tie.SWITCH, past=starts)
+        per_kw = self.spec.start_cost / self.unit_kw(program.design)
+        program.count(name, Account.UPKEEP, per_kw / program.step_hours * started)
+        if not self.has_memory:
+            program.at_most(f"{name}.switching", online - online.before(), started)
+            return
+
+        stopped = program.column(f"{name}.stopped", size, tie=Tie.SWITCH, past=stops)
+        program.equal(f"{name}.switching", online - online.before(), started - stopped)
+        program.exclude(f"{name}.started", f"{name}.stopped")
+        override = self._override(program, available)
+        program.at_most(f"{name}.min_up", started.recent(self.up_steps), online + override)
+        program.at_most(f"{name}.min_down", stopped.recent(self.down_steps), size - online)
+        if self.ramp < 1:
+            least, jump = self.spec.min_load, max(self.ramp, self.spec.min_load)
+            steady, rise = self.ramp * (online - started), kw - kw.before()
+            program.at_most(f"{name}.ramp_up", rise, steady + jump * started - least * stopped)
+            fall = steady + jump * stopped - least * started
+            program.at_most(f"{name}.ramp_down", -rise, fall + override)
+
+    def _override(self, program: Program, available: Value) -> Expression | float:
+        """An outage stops a unit whatever its minimum up time and ramp say."""
+        if isinstance(available, float):
+            return 0.0
+        disturbed = available.min(axis=-1, keepdims=True) < 1
+        upper = program.size(self.sizing) * disturbed.astype(float)
+        override = program.column(f"{self.name}.override", upper)
+        program.count(self.name, Account.OVERRIDE_KWH, override)
+        return override
+
+
+def _switches(online: list[float], up_steps: int) -> tuple[list[float], list[float]]:
+    """The size started and stopped in each past step.
+
+    Units that have since tripped are struck from the starts: they owe no more running time.
+    """
+    changes = [now - before for before, now in pairwise(online)]
+    starts, running = [0.0] * len(changes), online[-1]
+    for age in range(1, up_steps):
+        starts[-age] = min(max(changes[-age], 0.0), running)
+        running -= starts[-age]
+    return starts, [max(-change, 0.0) for change in changes]

@@ -1,0 +1,132 @@
+"""Machines that burn fuel: generating sets, CHP units and boilers."""
+
+from collections.abc import Iterator, Mapping
+from functools import cached_property
+
+import numpy as np
+
+from gridloop.model.accounts import Account
+from gridloop.model.assets.base import ELECTRICITY, HEAT, Asset, carrier_of, cost_problems
+from gridloop.model.assets.commitment import Commitment
+from gridloop.model.expression import Expression, Value
+from gridloop.model.inputs import Input
+from gridloop.model.problems import Problem, suggest
+from gridloop.model.program import Program, Tie
+from gridloop.model.schedule import Table
+from gridloop.model.sizing import Design, Sizing, size_problems
+from gridloop.v1 import assets_pb2
+from gridloop.v1.ems_pb2 import State
+from gridloop.v1.study_pb2 import Study
+
+_MOST_COMMITTED_UNITS = 1000
+
+
+class Generator(Asset[assets_pb2.Generator]):
+    """Units that cost nothing to keep running need no commitment: only 0 <= kw <= available.
+
+    fuel = fuel_per_kwh * kw + no_load_fuel_per_kw_hour * online
+    """
+
+    quantities = ("kw", "units_on")
+
+    @staticmethod
+    def problems(spec: assets_pb2.Generator, study: Study, path: str) -> Iterator[Problem]:
+        yield from size_problems(spec.size_kw, spec.cost, f"{path}.size_kw")
+        allowed = ("per_kwh", "per_running_hour", "life_running_hours")
+        yield from cost_problems(spec.cost, f"{path}.cost", also=allowed)
+        fuels = [fuel.name for fuel in study.fuels]
+        if spec.fuel and spec.fuel not in fuels:
+            hint = suggest(spec.fuel, fuels) if fuels else "add it there, with its price"
+            yield Problem(f"{path}.fuel", f"{spec.fuel!r} is not among `fuels`; {hint}")
+        if spec.heat_per_kwh and carrier_of(spec) == HEAT:
+            yield Problem(f"{path}.heat_per_kwh", "is for CHP; a boiler's output is heat already")
+        size = spec.size_kw
+        if size.unit > 0 and max(size.fixed, size.max) > _MOST_COMMITTED_UNITS * size.unit:
+            yield Problem(f"{path}.size_kw.unit", f"makes over {_MOST_COMMITTED_UNITS} machines")
+
+    @property
+    def carrier(self) -> str:
+        return carrier_of(self.spec)
+
+    @property
+    def carriers(self) -> set[str]:
+        return {self.carrier, HEAT} if self.spec.heat_per_kwh else {self.carrier}
+
+    @cached_property
+    def sizing(self) -> Sizing:
+        return Sizing.of(self.name, "kW", self.spec.size_kw, self.spec.cost)
+
+    @cached_property
+    def fuel(self) -> assets_pb2.Fuel:
+        return next(fuel for fuel in self.study.fuels if fuel.name == self.spec.fuel)
+
+    @cached_property
+    def commitment(self) -> Commitment:
+        return Commitment(self.name, self.spec, self.sizing, self.calendar)
+
+    def sizings(self) -> list[Sizing]:
+        return [self.sizing]
+
+    def inputs(self) -> Mapping[str, Input]:
+        if not self.spec.HasField("available"):
+            return {}
+        return {"available": Input.availability(self.spec.available, self.spec.outages)}
+
+    def available(self, inputs: Mapping[str, Value]) -> Value:
+        return inputs.get(self.key("available"), 1.0)
+
+    def full_load_cost_per_kwh(self, carbon_price_per_kg: float) -> float:
+        """What a kWh costs at its most efficient, which ranks it among other supplies."""
+        spec = self.spec
+        burnt = spec.fuel_per_kwh + spec.no_load_fuel_per_kw_hour
+        price = self.fuel.price + self.fuel.co2_kg * carbon_price_per_kg
+        return burnt * price + spec.cost.per_kwh + spec.cost.per_running_hour
+
+    def formulate(self, program: Program) -> None:
+        spec, size = self.spec, program.size(self.sizing)
+        available = self.available(program.inputs)
+        if self.commitment.matters:
+            kw, online = self.commitment.formulate(program, available)
+            spare = [online - kw, size * available - kw][: 1 + spec.HasField("available")]
+        else:
+            kw = online = program.column(self.key("kw"), size * available, tie=Tie.SUPPLY)
+            spare = [size * available - kw]
+
+        program.supply[self.carrier] += kw
+        if spec.heat_per_kwh:
+            program.supply[HEAT] += spec.heat_per_kwh * kw
+        if spec.min_load or spec.heat_per_kwh or spec.HasField("ramp_per_hour"):
+            program.forced[self.carrier] += kw
+        if self.carrier == ELECTRICITY:
+            program.spare[self.name] = spare
+        self._count(program, kw, online)
+        program.setpoints[self.key("kw")] = kw
+        program.setpoints[self.key("units_on")] = online / self.commitment.unit_kw(program.design)
+
+    def _count(self, program: Program, kw: Expression, online: Expression) -> None:
+        spec = self.spec
+        burnt = spec.fuel_per_kwh * kw + spec.no_load_fuel_per_kw_hour * online
+        upkeep = spec.cost.per_kwh * kw + spec.cost.per_running_hour * online
+        program.count(self.name, Account.FUEL_UNITS, burnt)
+        program.count(self.name, Account.FUEL, self.fuel.price * burnt)
+        program.count(self.name, Account.CO2_KG, self.fuel.co2_kg * burnt)
+        program.count(self.name, Account.UPKEEP, upkeep)
+        if self.carrier == ELECTRICITY and not self.fuel.renewable:
+            program.count(self.name, Account.FOSSIL_KWH, kw)
+
+    def restore(self, table: Table, design: Design) -> Table:
+        kw = table[self.key("kw")]
+        if not self.commitment.matters:
+            return {self.key("kw"): kw}
+        online = table[self.key("units_on")] * self.commitment.unit_kw(design)
+        return {
+            self.key("online"): online,
+            self.key("above_min"): kw - self.spec.min_load * online,
+            self.key("started"): np.maximum(online - self.calendar.previous(online), 0),
+        }
+
+    def remember(self, state: State, table: Table, inputs: Table) -> None:
+        own, depth = state.generators[self.name], self.commitment.memory_steps
+        latest = table[self.key("units_on")][-depth:].astype(int).tolist()
+        own.units_on[:] = [*self.commitment.recent_units(state), *latest][-depth:]
+        own.kw = table[self.key("kw")][-1]

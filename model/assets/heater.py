@@ -1,0 +1,51 @@
+"""Electric boilers and heat pumps."""
+
+from collections.abc import Iterator, Mapping
+from functools import cached_property
+
+from gridloop.model.accounts import Account
+from gridloop.model.assets.base import ELECTRICITY, HEAT, Asset, cost_problems
+from gridloop.model.inputs import Input
+from gridloop.model.problems import Problem
+from gridloop.model.program import Program, Tie
+from gridloop.model.schedule import Table
+from gridloop.model.sizing import Design, Sizing, size_problems
+from gridloop.v1 import assets_pb2
+from gridloop.v1.study_pb2 import Study
+
+
+class Heater(Asset[assets_pb2.Heater]):
+    """0 <= heat <= size, for heat / heat_per_kwh of electricity"""
+
+    quantities = ("kw",)
+
+    @staticmethod
+    def problems(spec: assets_pb2.Heater, study: Study, path: str) -> Iterator[Problem]:
+        yield from size_problems(spec.size_kw, spec.cost, f"{path}.size_kw")
+        yield from cost_problems(spec.cost, f"{path}.cost", also=("per_kwh",))
+
+    @property
+    def carriers(self) -> set[str]:
+        return {ELECTRICITY, HEAT}
+
+    @cached_property
+    def sizing(self) -> Sizing:
+        return Sizing.of(self.name, "kW", self.spec.size_kw, self.spec.cost)
+
+    def sizings(self) -> list[Sizing]:
+        return [self.sizing]
+
+    def inputs(self) -> Mapping[str, Input]:
+        return {"heat_per_kwh": Input.forecast(self.spec.heat_per_kwh)}
+
+    def formulate(self, program: Program) -> None:
+        heat = program.column(self.key("kw"), program.size(self.sizing), tie=Tie.HEATER)
+        drawn = heat / program.inputs[self.key("heat_per_kwh")]
+        program.supply[HEAT] += heat
+        program.supply[ELECTRICITY] -= drawn
+        program.count(self.name, Account.UPKEEP, self.spec.cost.per_kwh * heat)
+        program.count(self.name, Account.USED_KWH, drawn)
+        program.setpoints[self.key("kw")] = heat
+
+    def restore(self, table: Table, design: Design) -> Table:
+        return {self.key("kw"): table[self.key("kw")]}

@@ -1,0 +1,122 @@
+"""Batteries and thermal stores."""
+
+from collections.abc import Callable, Iterator
+from functools import cached_property
+from typing import TypeVar
+
+import numpy as np
+
+from gridloop.model.accounts import Account
+from gridloop.model.assets.base import ELECTRICITY, Asset, carrier_of, cost_problems
+from gridloop.model.expression import Expression
+from gridloop.model.problems import Problem
+from gridloop.model.program import Program, Tie, variable
+from gridloop.model.schedule import Table
+from gridloop.model.sizing import Design, Sizing, size_problems
+from gridloop.v1 import assets_pb2
+from gridloop.v1.ems_pb2 import State
+from gridloop.v1.study_pb2 import Study
+
+_Size = TypeVar("_Size", float, Expression | float)
+
+
+class Storage(Asset[assets_pb2.Storage]):
+    """`stored` is the energy above `min_soc`, which is all that self-discharge acts on.
+
+    stored[t] = kept * stored[t-1] + hours * (charge * efficiency - discharge / efficiency)
+    """
+
+    quantities = ("kw", "kwh")
+
+    @staticmethod
+    def problems(spec: assets_pb2.Storage, study: Study, path: str) -> Iterator[Problem]:
+        yield from size_problems(spec.size_kwh, spec.cost, f"{path}.size_kwh")
+        yield from cost_problems(spec.cost, f"{path}.cost", also=("per_kwh", "life_cycles"))
+        if spec.HasField("power_per_kwh") == spec.HasField("inverter"):
+            yield Problem(path, "give either power_per_kwh or inverter, to limit its power")
+        if spec.HasField("inverter"):
+            inverter = spec.inverter
+            yield from size_problems(inverter.size_kw, inverter.cost, f"{path}.inverter.size_kw")
+            yield from cost_problems(inverter.cost, f"{path}.inverter.cost")
+        if spec.HasField("initial_soc") and spec.initial_soc < spec.min_soc < 1:
+            yield Problem(f"{path}.initial_soc", f"must be at least min_soc ({spec.min_soc:g})")
+
+    @property
+    def carrier(self) -> str:
+        return carrier_of(self.spec)
+
+    @property
+    def carriers(self) -> set[str]:
+        return {self.carrier}
+
+    @cached_property
+    def sizing(self) -> Sizing:
+        return Sizing.of(self.name, "kWh", self.spec.size_kwh, self.spec.cost)
+
+    @cached_property
+    def inverter(self) -> Sizing | None:
+        if not self.spec.HasField("inverter"):
+            return None
+        inverter = self.spec.inverter
+        return Sizing.of(self.key("inverter"), "kW", inverter.size_kw, inverter.cost)
+
+    def sizings(self) -> list[Sizing]:
+        return [self.sizing, self.inverter] if self.inverter else [self.sizing]
+
+    @property
+    def kept(self) -> float:
+        """The share of the stored energy that outlasts a step."""
+        return float((1 - self.spec.self_discharge_per_hour) ** self.calendar.step_hours)
+
+    @property
+    def deliverable_kwh(self) -> Expression:
+        return self.spec.discharge_efficiency * variable(self.key("stored"))
+
+    def power_kw(self, size: Callable[[Sizing], _Size]) -> _Size:
+        return size(self.inverter) if self.inverter else size(self.sizing) * self.spec.power_per_kwh
+
+    def band_kwh(self, size: _Size) -> tuple[_Size, _Size]:
+        """The lowest level, and the room above it."""
+        capacity = size * self.spec.state_of_health
+        return capacity * self.spec.min_soc, capacity * (1 - self.spec.min_soc)
+
+    def level_kwh(self, state: State, size: _Size) -> _Size:
+        if self.name in state.stored_kwh:
+            return state.stored_kwh[self.name]
+        spec = self.spec
+        soc = spec.initial_soc if spec.HasField("initial_soc") else spec.min_soc
+        return size * spec.state_of_health * soc
+
+    def formulate(self, program: Program) -> None:
+        spec, size, power = self.spec, program.size(self.sizing), self.power_kw(program.size)
+        floor, room = self.band_kwh(size)
+        start = self.level_kwh(program.state, size) - floor
+        round_trip = spec.charge_efficiency * spec.discharge_efficiency
+
+        charge = program.column(self.key("charge"), power, tie=Tie.CHARGE * round_trip)
+        discharge = program.column(self.key("discharge"), power, tie=Tie.DISCHARGE)
+        stored = program.column(self.key("stored"), room, past=[start])
+        flow = charge * spec.charge_efficiency - discharge / spec.discharge_efficiency
+        level = self.kept * stored.before() + program.step_hours * flow
+        program.equal(self.key("level"), stored, level, cyclic=True)
+        program.exclude(self.key("charge"), self.key("discharge"))
+
+        kw = discharge - charge
+        program.supply[self.carrier] += kw
+        if self.carrier == ELECTRICITY and self.study.HasField("reserve"):
+            lasting = self.deliverable_kwh / self.study.reserve.storage_hours
+            program.spare[self.name] = (power - kw, lasting)
+        program.count(self.name, Account.UPKEEP, spec.cost.per_kwh * discharge)
+        program.setpoints[self.key("kw")] = kw
+        program.setpoints[self.key("kwh")] = stored + floor
+
+    def restore(self, table: Table, design: Design) -> Table:
+        kw = table[self.key("kw")]
+        return {
+            self.key("charge"): np.maximum(-kw, 0),
+            self.key("discharge"): np.maximum(kw, 0),
+            self.key("stored"): table[self.key("kwh")] - self.band_kwh(design[self.name])[0],
+        }
+
+    def remember(self, state: State, table: Table, inputs: Table) -> None:
+        state.stored_kwh[self.name] = table[self.key("kwh")][-1]

@@ -1,0 +1,136 @@
+"""The steps of a study: when each one is, and how much of a year it stands for."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta, tzinfo
+from functools import cached_property
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gridloop.model.problems import Problem, suggest
+from gridloop.model.series import Array
+from gridloop.v1.study_pb2 import Time
+
+Steps = NDArray[np.int64]
+
+MINUTES_PER_DAY = 1440
+HOURS_PER_YEAR = 8760
+
+
+@dataclass(frozen=True)
+class Calendar:
+    start: datetime
+    step_minutes: int
+    steps: int
+    # No series has a length, so a controller may go on past `steps`.
+    endless: bool = False
+    day_weights: tuple[float, ...] = ()
+
+    @staticmethod
+    def of(time: Time, series_steps: int | None) -> "Calendar":
+        """Lay out a checked `time` section, given the length of the series if they have one."""
+        minutes = time.step_minutes or 60
+        days = len(time.day_weights)
+        steps = time.steps or series_steps or days * MINUTES_PER_DAY // minutes
+        return Calendar(
+            start=_start(time),
+            step_minutes=minutes,
+            steps=steps or 365 * MINUTES_PER_DAY // minutes,
+            endless=not steps,
+            day_weights=tuple(time.day_weights),
+        )
+
+    @property
+    def step_hours(self) -> float:
+        return self.step_minutes / 60
+
+    @property
+    def steps_per_day(self) -> int:
+        return MINUTES_PER_DAY // self.step_minutes
+
+    def steps_in(self, hours: float) -> int:
+        """The fewest steps that last so long."""
+        return whole_steps(hours, self.step_hours)
+
+    @cached_property
+    def hours(self) -> Array:
+        """The hours of a year that each step stands for."""
+        if self.day_weights:
+            days = np.array(self.day_weights) * 365 / sum(self.day_weights)
+            return np.repeat(days * self.step_hours, self.steps_per_day)
+        is_leap_year = self.steps == 366 * self.steps_per_day
+        return np.full(self.steps, self.step_hours if is_leap_year else HOURS_PER_YEAR / self.steps)
+
+    def per_year(self, per_hour: float | Array) -> float:
+        """Add up a rate over a year."""
+        return float((self.hours * per_hour).sum())
+
+    def previous(self, values: Array) -> Array:
+        """Each step's predecessor: zero before the first, or the same day's end on typical days."""
+        if self.day_weights:
+            return np.roll(values.reshape(-1, self.steps_per_day), 1, axis=1).ravel()
+        return np.concatenate([[0.0], values[:-1]])
+
+    def time_of(self, step: int) -> datetime:
+        """When a step begins, in local time."""
+        elapsed = timedelta(minutes=self.step_minutes * step)
+        return (self.start.astimezone(UTC) + elapsed).astimezone(self.start.tzinfo)
+
+    def timestamps(self) -> list[str]:
+        return [self.time_of(step).isoformat() for step in range(self.steps)]
+
+    def months(self, steps: Steps) -> Steps:
+        """The calendar month in which each step begins, counted from that of the start."""
+        first, last = (self._month_of(int(step)) for step in (steps.min(), steps.max()))
+        starts = [self.first_step_of(month) for month in range(first + 1, last + 1)]
+        return first + np.searchsorted(starts, steps, side="right")
+
+    def first_step_of(self, month: int) -> int:
+        years, index = divmod(self.start.month - 1 + month, 12)
+        midnight = datetime(self.start.year + years, index + 1, 1, tzinfo=self.start.tzinfo)
+        elapsed = midnight.astimezone(UTC) - self.start.astimezone(UTC)
+        return math.ceil(elapsed / timedelta(minutes=self.step_minutes))
+
+    def _month_of(self, step: int) -> int:
+        time = self.time_of(step)
+        return 12 * (time.year - self.start.year) + time.month - self.start.month
+
+
+def whole_steps(hours: float, step_hours: float) -> int:
+    return math.ceil(hours / step_hours - 1e-9)
+
+
+def time_problems(time: Time) -> Iterator[Problem]:
+    if 0 < time.step_minutes <= 60 and MINUTES_PER_DAY % time.step_minutes:
+        yield Problem("time.step_minutes", "must divide a day evenly, as 5, 15, 30 and 60 do")
+    try:
+        _zone(time)
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        hint = suggest(time.zone, sorted(available_timezones()))
+        yield Problem("time.zone", f"{time.zone!r} is not an IANA time zone; {hint}")
+        return
+    if not time.start:
+        return
+    try:
+        start = _start(time)
+        if not 1800 <= start.year <= 2500:
+            raise ValueError
+    except (ValueError, OverflowError):
+        yield Problem("time.start", f"{time.start!r} is not a time such as 2026-01-01T00:00")
+        return
+    if start.astimezone(UTC).astimezone(start.tzinfo).time() != start.time():
+        yield Problem("time.start", f"the clocks in {time.zone} skip {time.start}; start earlier")
+
+
+def _zone(time: Time) -> tzinfo:
+    return ZoneInfo(time.zone) if time.zone else UTC
+
+
+def _start(time: Time) -> datetime:
+    start = datetime.fromisoformat(time.start)
+    if start.tzinfo is None:
+        return start.replace(tzinfo=_zone(time))
+    return start.astimezone(_zone(time)) if time.zone else start

@@ -1,0 +1,73 @@
+"""A study as one of its scenarios has it."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from google.protobuf.message import Message
+
+from gridloop.model.assets.kinds import specs
+from gridloop.model.problems import Problem, suggest
+from gridloop.model.rules import rule_of, series_problems
+from gridloop.model.series import Array, fill, to_array
+from gridloop.v1.study_pb2 import Scenario, Study
+from gridloop.v1.values_pb2 import Series
+
+# A message, and the name of one of its fields.
+Place = tuple[Message, str]
+
+
+def series_places(study: Study) -> dict[str, Place]:
+    """Every field that holds or could hold a series, by `NAME.field`."""
+    return {
+        f"{name}.{field.name}": (spec, field.name)
+        for _, name, spec, _ in specs(study)
+        for field in spec.DESCRIPTOR.fields
+        if field.message_type is Series.DESCRIPTOR
+    }
+
+
+def in_scenario(study: Study, scenario: Scenario) -> Study:
+    """Return a copy with the scenario's changes made, and no scenarios of its own."""
+    changed = Study()
+    changed.CopyFrom(study)
+    changed.ClearField("scenarios")
+    places = _places(changed)
+    for key in {*scenario.set, *scenario.scale}:
+        owner, field = places[key]
+        values = _values(scenario, key, places[key])
+        if isinstance(getattr(owner, field), Series):
+            fill(getattr(owner, field), values)
+        else:
+            setattr(owner, field, values[0])
+    return changed
+
+
+def scenario_problems(study: Study) -> Iterator[Problem]:
+    places = _places(study) if study.scenarios else {}
+    for index, scenario in enumerate(study.scenarios):
+        for key in sorted({*scenario.set, *scenario.scale}):
+            path = f"scenarios[{index}].{'scale' if key in scenario.scale else 'set'}.{key}"
+            if key not in places:
+                yield Problem(path, f"is nothing that can change; {suggest(key, places)}")
+                continue
+            owner, field = places[key]
+            values = _values(scenario, key, places[key])
+            if values.size > 1 and not isinstance(getattr(owner, field), Series):
+                yield Problem(path, "must be a single number")
+            elif not values.size:
+                yield Problem(path, "is not given in the study, so there is nothing to scale")
+            else:
+                rule = rule_of(owner.DESCRIPTOR.fields_by_name[field])
+                yield from series_problems(values, rule, path)
+
+
+def _places(study: Study) -> dict[str, Place]:
+    prices: dict[str, Place] = {f"{fuel.name}.price": (fuel, "price") for fuel in study.fuels}
+    prices["finance.carbon_price_per_tonne"] = (study.finance, "carbon_price_per_tonne")
+    return series_places(study) | prices
+
+
+def _values(scenario: Scenario, key: str, place: Place) -> Array:
+    value = scenario.set[key] if key in scenario.set else getattr(*place)
+    values = to_array(value) if isinstance(value, Series) else np.array([value])
+    return values * scenario.scale.get(key, 1.0)

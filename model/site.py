@@ -1,0 +1,145 @@
+"""A checked study, as the assets that it describes."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, TypeVar
+
+import numpy as np
+
+from gridloop.model import buses
+from gridloop.model.assets.base import ELECTRICITY, HEAT, Asset
+from gridloop.model.assets.generator import Generator
+from gridloop.model.assets.grid import Grid
+from gridloop.model.assets.heater import Heater
+from gridloop.model.assets.kinds import specs
+from gridloop.model.assets.load import Load
+from gridloop.model.assets.renewable import Renewable
+from gridloop.model.assets.storage import Storage
+from gridloop.model.calendar import Calendar, Steps
+from gridloop.model.inputs import Input
+from gridloop.model.problems import Problem, raise_any, suggest
+from gridloop.model.program import Program
+from gridloop.model.rules import fill_defaults
+from gridloop.model.schedule import Table
+from gridloop.model.sizing import Design, Sizing
+from gridloop.model.validation import find_problems, series_steps
+from gridloop.v1.ems_pb2 import State
+from gridloop.v1.study_pb2 import Study
+
+_Kind = TypeVar("_Kind", bound=Asset[Any])
+
+
+@dataclass(frozen=True)
+class Site:
+    study: Study
+    calendar: Calendar
+    assets: tuple[Asset[Any], ...]
+
+    @staticmethod
+    def from_study(study: Study, *, within: str = "") -> Site:
+        """Check a study and fill in its defaults. `within` is its place in a request."""
+        prefix = f"{within}." if within else ""
+        raise_any(Problem(prefix + found.path, found.message) for found in find_problems(study))
+        whole = Study()
+        whole.CopyFrom(study)
+        for section in (whole.finance, whole.ems, whole.search):
+            section.SetInParent()
+        fill_defaults(whole)
+        return Site.of(whole, Calendar.of(whole.time, series_steps(whole)))
+
+    @staticmethod
+    def of(study: Study, calendar: Calendar) -> Site:
+        """Build on a study that is already checked and filled in."""
+        assets = (kind(name, spec, study, calendar) for kind, name, spec, _ in specs(study))
+        return Site(study, calendar, tuple(assets))
+
+    def _all(self, kind: type[_Kind]) -> list[_Kind]:
+        return [asset for asset in self.assets if isinstance(asset, kind)]
+
+    @cached_property
+    def loads(self) -> list[Load]:
+        return self._all(Load)
+
+    @cached_property
+    def renewables(self) -> list[Renewable]:
+        return self._all(Renewable)
+
+    @cached_property
+    def generators(self) -> list[Generator]:
+        return self._all(Generator)
+
+    @cached_property
+    def heaters(self) -> list[Heater]:
+        return self._all(Heater)
+
+    @cached_property
+    def storage(self) -> list[Storage]:
+        return self._all(Storage)
+
+    @cached_property
+    def grid(self) -> Grid | None:
+        return next(iter(self._all(Grid)), None)
+
+    @cached_property
+    def carriers(self) -> list[str]:
+        used = {carrier for asset in self.assets for carrier in asset.carriers}
+        return [carrier for carrier in (ELECTRICITY, HEAT) if carrier in used]
+
+    @cached_property
+    def sizes(self) -> dict[str, Sizing]:
+        return {sizing.name: sizing for asset in self.assets for sizing in asset.sizings()}
+
+    @cached_property
+    def inputs(self) -> dict[str, Input]:
+        return {
+            asset.key(field): series
+            for asset in self.assets
+            for field, series in asset.inputs().items()
+        }
+
+    @cached_property
+    def columns(self) -> list[str]:
+        """The keys of its table of setpoints."""
+        own = [asset.key(quantity) for asset in self.assets for quantity in asset.quantities]
+        return own + [f"{carrier}.dumped_kw" for carrier in self.carriers]
+
+    @cached_property
+    def series(self) -> Table:
+        """Every input in every step."""
+        return self.inputs_at(np.arange(self.calendar.steps))
+
+    def inputs_at(self, steps: Steps) -> Table:
+        return {key: series.at(steps) for key, series in self.inputs.items()}
+
+    def design(self, sizes: Mapping[str, float]) -> dict[str, float]:
+        """Check the sizes that a caller gave, and add the fixed ones."""
+        problems = [
+            Problem(f"design.{name}", f"no size has this name; {suggest(name, self.sizes)}")
+            for name in sorted(sizes)
+            if name not in self.sizes
+        ]
+        for name, sizing in self.sizes.items():
+            if name in sizes and (objection := sizing.objection(sizes[name])):
+                problems.append(Problem(f"design.{name}", objection))
+            elif name not in sizes and sizing.is_open:
+                message = "is left open in the study; fix it there, or give a design that has it"
+                problems.append(Problem(f"design.{name}", message))
+        raise_any(problems)
+        return {
+            name: max(float(sizes.get(name, sizing.high)), 0.0)
+            for name, sizing in self.sizes.items()
+        }
+
+    def formulate(self, inputs: Table, design: Design | None, state: State | None = None) -> Program:
+        """Write the whole site's program over the steps that the inputs cover."""
+        program = Program(self.calendar.step_hours, inputs, design, state or State())
+        for asset in self.assets:
+            asset.formulate(program)
+        for carrier in self.carriers:
+            buses.balance(self, program, carrier)
+        if self.study.HasField("reserve"):
+            buses.keep_reserve(self, program)
+        return program

@@ -1,0 +1,77 @@
+"""The sizes of a plant: which there are, and what values each may take."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+from gridloop.model.problems import Problem
+from gridloop.v1.assets_pb2 import Cost
+from gridloop.v1.values_pb2 import Size
+
+# Every size of a plant by name, in kW, or kWh for a store.
+Design = Mapping[str, float]
+
+# Sizes that have been through a file or a sum are not exact.
+_ROUNDING = 1e-9
+
+
+@dataclass(frozen=True)
+class Sizing:
+    """One size, with what it costs. `low` and `high` are whole units where there is a unit."""
+
+    name: str
+    measure: str
+    low: float
+    high: float
+    unit: float | None
+    cost: Cost
+
+    @staticmethod
+    def of(name: str, measure: str, size: Size, cost: Cost) -> "Sizing":
+        low, high = (size.fixed, size.fixed) if size.HasField("fixed") else (size.min, size.max)
+        if unit := size.unit:
+            low = math.ceil(low / unit - _ROUNDING) * unit
+            high = math.floor(high / unit + _ROUNDING) * unit
+        return Sizing(name, measure, low, high, unit or None, cost)
+
+    @property
+    def is_open(self) -> bool:
+        return self.low < self.high
+
+    @property
+    def exists(self) -> bool:
+        """Whether it is part of the site as it stands."""
+        paid_for = self.cost.HasField("remaining_life_years") or not self.cost.capital
+        return paid_for and not self.is_open
+
+    def units(self, size: float) -> int:
+        """How many machines make up this size."""
+        return round(size / self.unit) if self.unit else int(size > 0)
+
+    def objection(self, size: float) -> str | None:
+        """Say why a design cannot have this size, if it cannot."""
+        slack = _ROUNDING * self.high
+        if not self.low - slack <= size <= self.high + slack:
+            allowed = f"{self.low:g} to {self.high:g}" if self.is_open else f"only {self.high:g}"
+            return f"is {size:g} {self.measure}, and the study allows {allowed}"
+        if self.unit and abs(size - self.units(size) * self.unit) > slack:
+            return f"is {size:g} {self.measure}, which is not a whole number of {self.unit:g}s"
+        return None
+
+
+def size_problems(size: Size, cost: Cost, path: str) -> Iterator[Problem]:
+    fixed = size.HasField("fixed")
+    if fixed and (size.HasField("min") or size.HasField("max")):
+        yield Problem(path, "give either a fixed size or {min, max}, not both")
+    elif not fixed and not size.HasField("max"):
+        yield Problem(path, "give a number, or {max: ...} for the planner to choose up to")
+    elif size.min > size.max:
+        yield Problem(path, f"min ({size.min:g}) is above max ({size.max:g})")
+    elif not fixed and size.min < size.max and cost.HasField("remaining_life_years"):
+        yield Problem(path, "must be fixed for an asset that stands; list an addition separately")
+    elif size.unit > 0 and math.isfinite(reach := (size.fixed + size.min + size.max) / size.unit):
+        sizing = Sizing.of("", "", size, cost)
+        if sizing.low > sizing.high:
+            yield Problem(path, f"no whole number of units of {size.unit:g} gives this size")
+        elif reach > 1e9:
+            yield Problem(path, f"a unit of {size.unit:g} is too fine for this size; leave it out")
