@@ -1,8 +1,8 @@
 """Failed calls, turned back into the exceptions that caused them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 from gridloop.model.problems import LimitError, Problem, StudyError
 
@@ -61,7 +61,7 @@ def _read_problems(error: "grpc.RpcError") -> list[Problem] | None:
     from google.protobuf.message import DecodeError
     from google.rpc import error_details_pb2, status_pb2
 
-    trailers = {key: value for key, value in error.trailing_metadata() or ()}  # noqa: C416
+    trailers = dict(cast("Iterable[tuple[str, bytes]]", error.trailing_metadata() or ()))
     if DETAILS_KEY not in trailers:
         return None
     request = error_details_pb2.BadRequest()
