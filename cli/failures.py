@@ -1,0 +1,48 @@
+"""Failures as a few lines on stderr, and an exit code for each kind."""
+
+import re
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from enum import IntEnum
+from typing import NoReturn
+
+import typer
+
+from gridloop.client.errors import ServiceError
+from gridloop.model.problems import LimitError, StudyError
+
+
+class ExitCode(IntEnum):
+    USAGE = 2
+    STUDY = 3
+    LIMITS = 4
+    SERVICE = 5
+    OUTPUT = 6
+    INTERRUPTED = 130
+
+
+@contextmanager
+def reporting_failures() -> Iterator[None]:
+    try:
+        yield
+    except LimitError as error:
+        fail(ExitCode.LIMITS, "No design meets the study's limits:", error.problems)
+    except StudyError as error:
+        count = len(error.problems)
+        fail(ExitCode.STUDY, f"Found {count} mistake{'s' * (count != 1)}:", error.problems)
+    except ServiceError as error:
+        fail(ExitCode.SERVICE, f"Error: {error}")
+    except KeyboardInterrupt:
+        fail(ExitCode.INTERRUPTED, "Interrupted.")
+
+
+def fail(code: ExitCode, headline: str, details: Iterable[object] = ()) -> NoReturn:
+    for line in (headline, *(f"  {detail}" for detail in details)):
+        print(printable(line), file=sys.stderr)
+    raise typer.Exit(code)
+
+
+def printable(text: str) -> str:
+    """Spell out control characters, which a terminal would obey."""
+    return re.sub(r"[\x00-\x1f\x7f-\x9f]", lambda found: repr(found[0])[1:-1], text)

@@ -1,0 +1,41 @@
+"""The `gridloop` command. Its modules import little, so that help and start-up are quick."""
+
+from typing import Annotated
+
+import typer
+
+from gridloop.cli import serve, studies
+
+# Rich's help pages would take longer to import than all the rest.
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+app.command()(studies.plan)
+app.command()(studies.evaluate)
+app.add_typer(serve.app, name="serve")
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        typer.echo(f"gridloop {version('gridloop')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Size a microgrid against the controller that will really run it."""
+
+
+def main() -> None:
+    app(prog_name="gridloop")

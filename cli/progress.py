@@ -1,0 +1,49 @@
+"""A progress bar, on a terminal only."""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+from gridloop.cli.figures import amount
+
+if TYPE_CHECKING:
+    from gridloop.v1.planner_pb2 import Progress
+
+
+@contextmanager
+def showing_progress(first_label: str) -> Iterator[Callable[["Progress"], None] | None]:
+    """Yield a function that moves the bar, or None where nobody is watching."""
+    if not sys.stderr.isatty():
+        yield None
+        return
+    from rich import progress as bars
+    from rich.console import Console
+
+    from gridloop.v1.planner_pb2 import STAGE_BOUND
+
+    display = bars.Progress(
+        bars.TextColumn("{task.description}"),
+        bars.BarColumn(bar_width=16),
+        bars.TimeElapsedColumn(),
+        bars.TextColumn("{task.fields[detail]}"),
+        console=Console(stderr=True),
+        transient=True,
+        refresh_per_second=5,
+    )
+    task = display.add_task(first_label, total=None, detail="")
+
+    def update(progress: "Progress") -> None:
+        label = "Proving the bound" if progress.stage == STAGE_BOUND else "Trying designs"
+        # A full bar would stop the clock, and another stage may follow.
+        done = min(progress.done, 0.99)
+        display.update(task, description=label, total=1, completed=done, detail=_detail(progress))
+
+    with display:
+        yield update
+
+
+def _detail(progress: "Progress") -> str:
+    if not progress.HasField("best_cost"):
+        return f"at least {amount(progress.lower_bound)} a year" if progress.lower_bound > 0 else ""
+    return f"{progress.evaluations} tried, best {amount(progress.best_cost)} a year"

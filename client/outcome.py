@@ -1,0 +1,60 @@
+"""What a plan or an evaluation gives back."""
+
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from datetime import datetime
+from functools import cached_property
+from pathlib import Path
+from typing import TextIO
+
+from gridloop.client.dispatchfile import write_dispatch
+from gridloop.client.resultfile import write_result
+from gridloop.model.series import Array
+from gridloop.model.site import Site
+from gridloop.v1.result_pb2 import Result
+from gridloop.v1.study_pb2 import Study
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """A design, what it costs and how it is run.
+
+    `result` has the fields of result.json. `dispatch` has the columns of dispatch.csv, each with
+    one value for each of `times`. `study` is what was asked, with its series read in.
+    """
+
+    study: Study = field(repr=False)
+    result: Result
+    dispatch: Mapping[str, Array] = field(repr=False)
+
+    @cached_property
+    def times(self) -> list[datetime]:
+        """When each step begins."""
+        return [datetime.fromisoformat(stamp) for stamp in self._stamps()]
+
+    def write(self, folder: str | os.PathLike[str]) -> list[Path]:
+        """Write result.json and dispatch.csv, making the folder if need be. Returns their paths."""
+        paths = [Path(folder, "result.json"), Path(folder, "dispatch.csv")]
+        Path(folder).mkdir(parents=True, exist_ok=True)
+        with _replacing(paths[0]) as result, _replacing(paths[1]) as dispatch:
+            write_result(self.result, result)
+            result.flush()
+            write_dispatch(self._stamps(), self.dispatch, dispatch)
+        return paths
+
+    def _stamps(self) -> list[str]:
+        return Site.from_study(self.study).calendar.timestamps()
+
+
+@contextmanager
+def _replacing(path: Path) -> Iterator[TextIO]:
+    """Write beside the file, so that a full disk or Ctrl-C leaves the earlier results whole."""
+    draft = path.with_name(f".{path.name}.{os.getpid()}")
+    try:
+        with draft.open("w", encoding="utf-8", newline="") as file:
+            yield file
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
