@@ -1,0 +1,77 @@
+"""Time Gridloop beside its peers. A row is KIND:STUDY, such as plan:island."""
+
+import argparse
+import os
+import platform
+import sys
+from pathlib import Path
+
+from benchmarks.comparisons import KINDS
+from benchmarks.processes import ROOT, BenchmarkError
+from benchmarks.report import describe
+from gridloop.client import ServiceError, StudyError
+
+CASES = ROOT.parent / "shared" / "acceptance" / "cases"
+EXAMPLES = ROOT / "examples"
+
+# The rows that run unless others are named, and the most of the peer's time that each may take.
+TARGETS = {
+    "dispatch:island-fixed": 1 / 3000,
+    "plan:island": 2.0,
+}
+EXAMPLE_ROWS = ["dispatch:sand-point", "plan:sand-point"]
+
+
+def find_studies(cases: Path) -> dict[str, Path]:
+    examples = {study.parent.name: study for study in EXAMPLES.glob("*/study.yaml")}
+    return examples | {study.stem: study.resolve() for study in cases.glob("*.yaml")}
+
+
+def choose_rows(named: list[str], studies: dict[str, Path]) -> list[str]:
+    for row in named:
+        kind, _, study = row.partition(":")
+        if kind not in KINDS:
+            raise BenchmarkError(f"{row}: write KIND:STUDY, where KIND is {' or '.join(KINDS)}")
+        if study not in studies:
+            raise BenchmarkError(f"{row}: the studies are {', '.join(sorted(studies))}")
+    return named or [row for row in TARGETS if row.partition(":")[2] in studies] or EXAMPLE_ROWS
+
+
+def measure(row: str, studies: dict[str, Path], repeats: int) -> bool:
+    print(f"\n{row}", flush=True)
+    kind, _, study = row.partition(":")
+    try:
+        comparison = KINDS[kind](studies[study], repeats)
+    except (BenchmarkError, ServiceError, StudyError) as error:
+        print(f"  FAILED: {error}", flush=True)
+        return False
+    print(*(f"  {line}" for line in describe(comparison, TARGETS.get(row))), sep="\n", flush=True)
+    return True
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("rows", nargs="*", metavar="ROW", help=f"default: {' '.join(TARGETS)}")
+    parser.add_argument("--cases", type=Path, help="a folder of studies, each NAME.yaml")
+    parser.add_argument("--repeats", type=int, default=3, help="runs to take the median of")
+    arguments = parser.parse_args()
+    if arguments.cases and not arguments.cases.is_dir():
+        parser.error(f"--cases: there is no folder {arguments.cases}")
+    if arguments.repeats < 1:
+        parser.error("--repeats must be at least 1")
+    studies = find_studies(arguments.cases or CASES)
+    try:
+        rows = choose_rows(arguments.rows, studies)
+    except BenchmarkError as error:
+        parser.error(str(error))
+    print(
+        f"{os.cpu_count()} cores, {platform.system()} {platform.machine()}, "
+        f"Python {platform.python_version()}, load {os.getloadavg()[0]:.1f} at the start, "
+        f"median of {arguments.repeats}"
+    )
+    failed = [row for row in rows if not measure(row, studies, arguments.repeats)]
+    return 1 if failed else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,134 @@
+"""The kinds of row. Each takes a study file and times the same work on both sides."""
+
+import json
+import os
+import statistics
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from google.protobuf.json_format import MessageToDict
+
+from benchmarks.processes import ROOT, BenchmarkError, Usage, family_peaks_mb, run
+from gridloop.client import EmsClient, read_study
+from gridloop.client.local import local_services
+from gridloop.model.site import Site
+from gridloop.v1.ems_pb2 import SimulateRequest
+
+PEER_PYTHON = ROOT / "build" / "peers" / "bin" / "python"
+SAMPLE_STEPS = 48
+# HiGHS's own tolerances leave its optimum uncertain by less than this share.
+PEER_TOLERANCE = 1e-6
+
+
+@dataclass(frozen=True)
+class Comparison:
+    work: str
+    peer_work: str
+    ours: Usage
+    peer: Usage
+    note: str
+
+    @property
+    def time_ratio(self) -> float:
+        return self.ours.seconds / self.peer.seconds
+
+
+def dispatch(study_file: Path, repeats: int) -> Comparison:
+    """A step of a whole simulation on a warm EMS service, against one of a rolling horizon."""
+    study = read_study(study_file)
+    site = Site.from_study(study)
+    is_open = any(size.is_open for size in site.sizes.values())
+    design = _plan(study_file)[1]["design"] if is_open else {}
+    request = SimulateRequest(study=study, design=design)
+    with local_services() as services, EmsClient(services.ems_address) as ems:
+        # Calls may go to any worker, and each has to load the solver once.
+        for _ in range(os.cpu_count() or 1):
+            _time_simulation(ems, request)
+        seconds = statistics.median(_time_simulation(ems, request) for _ in range(repeats))
+        peaks_mb = sorted(family_peaks_mb(os.getpid()).values(), reverse=True)
+    peer, answer = _ask_pypsa(study_file, task="roll", sample_steps=SAMPLE_STEPS, design=design)
+    steps = site.calendar.steps
+    return Comparison(
+        "a step over gRPC, service warm",
+        "a step of PyPSA's rolling horizon",
+        Usage(seconds / steps, tuple(peaks_mb)),
+        Usage(peer.seconds / answer["steps"], peer.peaks_mb),
+        f"Gridloop took {seconds:.3g} s for {steps:,} steps, "
+        f"and PyPSA {peer.seconds:.3g} s for {answer['steps']}.",
+    )
+
+
+def plan(study_file: Path, repeats: int) -> Comparison:
+    """The whole `gridloop plan` command, against one perfect-foresight sizing LP."""
+    ours, peers = [], []
+    # Taking turns spreads any drift in the machine's speed over both sides.
+    for _ in range(repeats):
+        usage, result = _plan(study_file)
+        peer, answer = _ask_pypsa(study_file, task="size")
+        ours.append(usage)
+        peers.append(peer)
+    tolerance = Site.from_study(read_study(study_file)).study.search.tolerance
+    agreement = check_bound(result["lower_bound"], answer["annual_cost"], tolerance)
+    return Comparison(
+        "gridloop plan, from a cold start",
+        "PyPSA's sizing LP",
+        _typical(ours),
+        _typical(peers),
+        f"{agreement} The plan tried {result['evaluations']} designs, "
+        f"and the best costs {result['annual_cost']:,.0f} a year.",
+    )
+
+
+KINDS: dict[str, Callable[[Path, int], Comparison]] = {"dispatch": dispatch, "plan": plan}
+
+
+def check_bound(bound: float, optimum: float, tolerance: float) -> str:
+    """Say how the bound lies to PyPSA's optimum. It may be below by `tolerance`, never above."""
+    below = (optimum - bound) / max(abs(optimum), 1)
+    finding = (
+        f"The lower bound, {bound:,.0f}, is {abs(below):.3%} {'below' if below >= 0 else 'above'} "
+        f"PyPSA's optimum, {optimum:,.0f}."
+    )
+    if not -PEER_TOLERANCE <= below <= tolerance + PEER_TOLERANCE:
+        raise BenchmarkError(
+            f"{finding} One is wrong, or the study uses what the PyPSA model leaves out."
+        )
+    return finding
+
+
+def _time_simulation(ems: EmsClient, request: SimulateRequest) -> float:
+    start = time.perf_counter()
+    fallbacks = sum(response.fallback_steps for response in ems.simulate(request))
+    if fallbacks:
+        raise BenchmarkError(f"{fallbacks} steps fell back to a rule, so were not solved")
+    return time.perf_counter() - start
+
+
+def _plan(study_file: Path) -> tuple[Usage, dict[str, Any]]:
+    with tempfile.TemporaryDirectory() as out:
+        usage = run([Path(sys.executable).with_name("gridloop"), "plan", study_file, "--out", out])
+        return usage, json.loads(Path(out, "result.json").read_text())
+
+
+def _ask_pypsa(study_file: Path, **question: object) -> tuple[Usage, dict[str, Any]]:
+    if not PEER_PYTHON.exists():
+        raise BenchmarkError("the peers' environment is missing; `make bench` makes it")
+    study = read_study(study_file)
+    question["study"] = MessageToDict(study, preserving_proto_field_name=True)
+    question["timestamps"] = Site.from_study(study).calendar.timestamps()
+    with tempfile.TemporaryDirectory() as folder:
+        question_file, answer_file = Path(folder, "question.json"), Path(folder, "answer.json")
+        question_file.write_text(json.dumps(question))
+        usage = run([PEER_PYTHON, "-m", "benchmarks.peers.pypsa_run", question_file, answer_file])
+        answer = json.loads(answer_file.read_text())
+    return Usage(answer["seconds"], usage.peaks_mb), answer
+
+
+def _typical(runs: list[Usage]) -> Usage:
+    """The median time, with the memory of the hungriest run."""
+    return Usage(statistics.median(run.seconds for run in runs), max(run.peaks_mb for run in runs))
