@@ -26,14 +26,15 @@ _OPTIONS = (
 _ADDRESS = re.compile(r"(?:\[([0-9a-f:.]+)\]|([\w.-]+)):(\d{1,5})", re.ASCII | re.IGNORECASE)
 
 
-def open_channel(address: str) -> grpc.Channel:
+def open_channel(address: str, *extra_options: tuple[str, int]) -> grpc.Channel:
     """Open a channel to HOST:PORT, or to a comma-separated list of replicas that take turns."""
     endpoints = split_addresses(address)
     host, port = endpoints[0]
+    options = (*_OPTIONS, *extra_options)
     if len(endpoints) == 1 and not _is_loopback(host):
-        return grpc.insecure_channel(f"dns:///{join_address(host, port)}", _OPTIONS)
+        return grpc.insecure_channel(f"dns:///{join_address(host, port)}", options)
     # A proxy named in the environment can reach neither our loopback nor a list.
-    options = (*_OPTIONS, ("grpc.enable_http_proxy", 0))
+    options = (*options, ("grpc.enable_http_proxy", 0))
     if len(endpoints) == 1 and host.lower() == "localhost":
         return grpc.insecure_channel(f"dns:///localhost:{port}", options)
     return grpc.insecure_channel(_numeric_target(endpoints), options)

@@ -11,6 +11,8 @@ from gridloop.v1.ems_pb2 import DispatchRequest, DispatchResponse, SimulateReque
 from gridloop.v1.ems_pb2_grpc import EmsServiceStub
 
 _CHECK_SECONDS = 10
+# Otherwise gRPC starts a thread to read each stream, which a plan pays for a thousand times.
+_READ_IN_CALLING_THREAD = ("SingleThreadedUnaryStream", 1)
 
 
 class EmsClient:
@@ -21,7 +23,7 @@ class EmsClient:
 
     def __init__(self, address: str) -> None:
         self._address = address
-        self._channel = open_channel(address)
+        self._channel = open_channel(address, _READ_IN_CALLING_THREAD)
         self._stub = EmsServiceStub(self._channel)
 
     def __enter__(self) -> Self:

@@ -21,7 +21,7 @@ from gridloop.v1.ems_pb2 import DispatchRequest, SimulateRequest
 from gridloop.v1.ems_pb2_grpc import EmsServiceStub
 from gridloop.v1.planner_pb2 import PlanRequest
 from gridloop.v1.planner_pb2_grpc import PlannerServiceStub
-from tests.server.support import dead_address, small_study
+from tests.server.support import dead_address, small_study, wait_until
 
 
 def served_kw(client, study):
@@ -140,11 +140,16 @@ def test_a_malformed_address_says_what_to_write(address):
 def test_replicas_share_the_calls_and_a_dead_one_is_skipped(ems, ems_address):
     request = DispatchRequest(study=small_study())
     by_name = ems.address.replace("127.0.0.1", "localhost")
-    before = ems.handled("Dispatch", "OK")
-    with dead_address() as nowhere, EmsClient(f"{nowhere},{by_name}, {ems_address}") as client:
-        for _ in range(40):
+
+    def takes_half():
+        before = ems.handled("Dispatch", "OK")
+        for _ in range(4):
             assert client.dispatch(request).setpoints["genset"].kw == pytest.approx(10)
-    assert 0 < ems.handled("Dispatch", "OK") - before < 40
+        return ems.handled("Dispatch", "OK") - before == 2
+
+    with dead_address() as nowhere, EmsClient(f"{nowhere},{by_name}, {ems_address}") as client:
+        # A replica gets its turn only once its connection is up.
+        wait_until(takes_half)
 
 
 def test_a_proxy_in_the_environment_is_not_used_for_loopback(ems, monkeypatch):

@@ -1,9 +1,13 @@
 """Work stops when nobody wants it, and the services outlive their workers."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import grpc
 import pytest
 
 from gridloop.client.channel import open_channel
+from gridloop.client.ems import EmsClient
+from gridloop.client.errors import ServiceError
 from gridloop.v1.ems_pb2 import DispatchRequest, SimulateRequest
 from gridloop.v1.ems_pb2_grpc import EmsServiceStub
 from gridloop.v1.planner_pb2 import EvaluateRequest
@@ -83,3 +87,15 @@ def test_cancelling_at_the_planner_stops_the_ems_too(ems, planner, stub):
         wait_until_solving(simulator)
         call.cancel()
         wait_until(lambda: is_gone(evaluator) and is_gone(simulator))
+
+
+def test_closing_the_client_stops_a_run_that_another_thread_reads(ems, stub):
+    (worker,) = ems.workers("ems")
+    with ThreadPoolExecutor(1) as thread:
+        with EmsClient(ems.address) as client:
+            half_read = client.simulate(QUICK)
+            next(half_read)
+            run = thread.submit(list, client.simulate(ENDLESS))
+            wait_until_solving(worker)
+        assert isinstance(run.exception(PATIENCE_SECONDS), ServiceError)
+    wait_until(lambda: is_gone(worker))
