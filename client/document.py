@@ -64,11 +64,11 @@ class Document:
         try:
             roots = list(YAML(typ="safe", pure=True).compose_all(self._text))
         except MarkedYAMLError as error:
-            raise _syntax_error(error) from None
+            raise _syntax_error(error, self._text) from None
         except ReaderError as error:
             line = self._text.count("\n", 0, error.position) + 1
             raise FileError("there is a control character here; delete it", line) from None
-        except (AssertionError, ValueError) as error:  # an unknown %YAML version, or a bad escape
+        except (AssertionError, OverflowError, ValueError) as error:  # a bad %YAML or \U escape
             raise FileError(f"this is not valid YAML: {error}") from None
         filled: list[Node] = [root for root in roots if root.value != ""]
         if len(filled) > 1:
@@ -132,9 +132,15 @@ def _fault(node: Node, message: str) -> FileError:
     return FileError(message, node.start_mark.line + 1)
 
 
-def _syntax_error(error: MarkedYAMLError) -> FileError:
+def _syntax_error(error: MarkedYAMLError, text: str) -> FileError:
+    mark = error.problem_mark or error.context_mark
+    nearby = "\n".join(text.split("\n")[max(mark.line - 1, 0) : mark.line + 1]) if mark else ""
     message = f"this is not valid YAML or JSON: {error.problem or error.context}"
-    if "'\\t'" in message:
+    if "\xa0" in nearby:
+        message += "; retype the no-break spaces here or on the line above"
+    elif re.search(r"(?m)(^|\s)(//|/\*)", nearby):
+        message += "; start a comment with #"
+    elif "'\\t'" in message:
         message += "; indent with spaces, not tabs"
     elif "double-quoted" in str(error.context):
         message += "; close each quote, and write a Windows path with / for \\"
@@ -142,5 +148,4 @@ def _syntax_error(error: MarkedYAMLError) -> FileError:
         message += "; check the indentation, and put text that holds a colon in quotes"
     elif error.context_mark and error.problem:
         message += f" ({error.context} from line {error.context_mark.line + 1})"
-    mark = error.problem_mark or error.context_mark
     return FileError(message, mark.line + 1 if mark else None)

@@ -125,18 +125,7 @@ class FieldReader:
         elif not items:
             raise ValueError("has no values")
         else:
-            self._values(series, items, path)
-
-    def _values(self, series: Series, items: Sequence[object], path: str) -> None:
-        values: list[float] = []
-        try:
-            for item in items:
-                values.append(item if type(item) is float else scalars.number(item))
-        except ValueError as error:
-            self.problems.append(Problem(f"{path}[{len(values)}]", str(error)))
-            self.failed.append(path)
-        else:
-            fill(series, values)
+            fill(series, _numbers(items))
 
 
 def unknown_key(key: str, known: list[str]) -> str:
@@ -163,6 +152,16 @@ def _items(value: object) -> Sequence[object] | None:
     if hasattr(value, "__array__"):
         value = np.asanyarray(value).tolist()  # a masked value becomes None, and is refused
     return value if isinstance(value, Sequence) and not isinstance(value, str | bytes) else None
+
+
+def _numbers(items: Sequence[object]) -> list[float]:
+    values: list[float] = []
+    try:
+        for item in items:
+            values.append(item if type(item) is float else scalars.number(item))
+    except ValueError as error:
+        raise ValueError(f"value {len(values) + 1} {error}") from None
+    return values
 
 
 def _constant(value: object) -> float:

@@ -136,6 +136,9 @@ def _find_only(rows: Rows) -> tuple[int, int, int]:
         raise FileError(f"there are several columns, so give `column`; {_column_advice(rows, '')}")
     if any(";" in cell or "\t" in cell.strip() for cell in rows[-1]):
         raise FileError(_SAVE_AS)
+    if start and re.search(r"(?<![\w-])\d", header := rows[start - 1][0]):
+        advice = "name it in `column` if it is the header, or else make it a plain number"
+        raise FileError(f"{scalars.describe(header)} may be a header or a value; {advice}", start)
     return start, 0, 1
 
 

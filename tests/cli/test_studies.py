@@ -13,7 +13,7 @@ from gridloop.cli.figures import amount, percent
 from gridloop.cli.main import app
 
 STUDY = """\
-name: "[red]Town :smile: \\e[2J"
+name: "[red]Town :smile: \\x9b2J"
 time: {start: 2026-06-01T11:00}
 finance: {years: 1, discount_rate: 0, currency: EUR}
 loads: [{name: town, demand_kw: [10, 20], unserved_cost_per_kwh: 5}]
@@ -45,7 +45,7 @@ def test_plan_then_evaluate_its_design(run, tmp_path):
     planned = run("plan")
     assert (planned.exit_code, planned.stderr) == (0, "")
     summary = re.sub(" +", " ", planned.stdout)
-    assert "[red]Town :smile: \\x1b[2J" in summary
+    assert "[red]Town :smile: \\x9b2J" in summary
     assert "[b]pv 20 kW, the most allowed" in summary
     assert "Annual cost 6,380 EUR a year" in summary
     assert "Saving 6,760 EUR a year" in summary

@@ -44,6 +44,7 @@ def test_encodings(read, encoding):
         ("kw\n1\n\n2\n", "", "row 3: the value is missing"),
         ("kw\n\n1\n2\n", "", "row 2: the value is missing"),
         ("kw\n#N/A\n1\n2\n", "", "row 2: '#N/A' is not a number"),
+        ("kw\nabout 3\n1\n", "", "row 2: 'about 3' may be a header or a value"),
         ("NaN\n1\n2\n", "", "row 1: 'NaN' is not a number"),
         ("kw\n1,5\n2,5\n", "", "row 2: 2 cells under a header of 1"),
         ("t,kw\na,1\nb,1,500\n", "column: kw", "row 3: 3 cells"),
