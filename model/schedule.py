@@ -39,13 +39,17 @@ def split(table: Table) -> Iterator[Table]:
 
 def to_schedule(table: Table) -> ems_pb2.Schedule:
     schedule = ems_pb2.Schedule()
+    fill_schedule(schedule, table)
+    return schedule
+
+
+def fill_schedule(schedule: ems_pb2.Schedule, table: Table) -> None:
     for key, column in table.items():
         name, quantity = key.rsplit(".", 1)
         if quantity == "dumped_kw":
             fill(schedule.dumped_kw[name], column)
         else:
             fill(getattr(schedule.assets[name], quantity), column)
-    return schedule
 
 
 def from_schedule(schedule: ems_pb2.Schedule) -> Table:

@@ -133,7 +133,9 @@ class Site:
             for name, sizing in self.sizes.items()
         }
 
-    def formulate(self, inputs: Table, design: Design | None, state: State | None = None) -> Program:
+    def formulate(
+        self, inputs: Table, design: Design | None, state: State | None = None
+    ) -> Program:
         """Write the whole site's program over the steps that the inputs cover."""
         program = Program(self.calendar.step_hours, inputs, design, state or State())
         for asset in self.assets:

@@ -25,6 +25,7 @@ class Sizing:
     high: float
     unit: float | None
     cost: Cost
+    stated: Size
 
     @staticmethod
     def of(name: str, measure: str, size: Size, cost: Cost) -> "Sizing":
@@ -32,7 +33,7 @@ class Sizing:
         if unit := size.unit:
             low = math.ceil(low / unit - _ROUNDING) * unit
             high = math.floor(high / unit + _ROUNDING) * unit
-        return Sizing(name, measure, low, high, unit or None, cost)
+        return Sizing(name, measure, low, high, unit or None, cost, size)
 
     @property
     def is_open(self) -> bool:

@@ -34,9 +34,9 @@ class Asset(ABC, Generic[Spec]):
         return f"{self.name}.{part}"
 
     @staticmethod
-    @abstractmethod
     def problems(spec: Spec, study: Study, path: str) -> Iterator[Problem]:
         """Find the mistakes that no single field's rule catches."""
+        yield from ()
 
     @property
     def carriers(self) -> set[str]:

@@ -69,13 +69,17 @@ class Commitment:
         known = list(own.units_on[-self.memory_steps :]) if own and own.units_on else [0]
         return known[:1] * (self.memory_steps - len(known)) + known
 
+    def last_kw(self, state: State, design: Design | None) -> float:
+        """The last output, brought within what the units that were running can give."""
+        own = state.generators.get(self.name)
+        online = self.recent_units(state)[-1] * self.unit_kw(design)
+        return min(max(own.kw if own else 0.0, self.spec.min_load * online), online)
+
     def formulate(self, program: Program, available: Value) -> tuple[Expression, Expression]:
         """Return the output, and the size that is running."""
         spec, size, unit = self.spec, program.size(self.sizing), self.unit_kw(program.design)
         was_online = [units * unit for units in self.recent_units(program.state)]
-        own = program.state.generators.get(self.name)
-        was_above = (own.kw if own else 0.0) - spec.min_load * was_online[-1]
-        was_above = min(max(was_above, 0.0), (1 - spec.min_load) * was_online[-1])
+        was_above = self.last_kw(program.state, program.design) - spec.min_load * was_online[-1]
 
         most = self._most_online(size, unit, available)
         online = program.column(
@@ -101,7 +105,7 @@ class Commitment:
             return size
         if isinstance(size, Expression):
             return size * np.ceil(available)
-        return unit * np.ceil(available * size / unit - 1e-6).clip(0)
+        return unit * np.asarray(np.ceil(available * size / unit - 1e-6).clip(0), dtype=float)
 
     def _switching(
         self,

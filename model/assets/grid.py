@@ -1,6 +1,6 @@
 """The connection to a public grid."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from functools import cached_property
 from math import inf
 
@@ -11,13 +11,12 @@ from gridloop.model.assets.base import ELECTRICITY, Asset
 from gridloop.model.demand_charge import DemandCharge
 from gridloop.model.expression import Value
 from gridloop.model.inputs import Input
-from gridloop.model.problems import Problem
 from gridloop.model.program import Meter, Program, Tie
 from gridloop.model.schedule import Table
+from gridloop.model.series import Array
 from gridloop.model.sizing import Design
 from gridloop.v1 import assets_pb2
 from gridloop.v1.ems_pb2 import State
-from gridloop.v1.study_pb2 import Study
 
 GRID = "grid"
 
@@ -29,13 +28,6 @@ class Grid(Asset[assets_pb2.Grid]):
     """0 <= import <= import_limit * available, and likewise export"""
 
     quantities = ("kw",)
-
-    @staticmethod
-    def problems(spec: assets_pb2.Grid, study: Study, path: str) -> Iterator[Problem]:
-        if spec.HasField("export_price_per_kwh") and not spec.export_limit_kw:
-            if any(spec.export_price_per_kwh.values):
-                message = "is 0, so export_price_per_kwh has no effect; set it, or drop the price"
-                yield Problem(f"{path}.export_limit_kw", message)
 
     @cached_property
     def demand_charges(self) -> list[DemandCharge]:
@@ -66,7 +58,7 @@ class Grid(Asset[assets_pb2.Grid]):
     def export_limit_kw(self, inputs: Mapping[str, Value]) -> Value:
         return self.spec.export_limit_kw * self.available(inputs)
 
-    def import_cost_per_kwh(self, inputs: Table, carbon_price_per_kg: float) -> Value:
+    def import_cost_per_kwh(self, inputs: Mapping[str, Array], carbon_price_per_kg: float) -> Value:
         carbon = self.spec.co2_kg_per_kwh * carbon_price_per_kg
         return inputs[self.key("import_price_per_kwh")] + carbon
 

@@ -1,6 +1,6 @@
 """Demand for electricity or heat."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from functools import cached_property
 
 import numpy as np
@@ -9,28 +9,22 @@ from gridloop.model.accounts import Account
 from gridloop.model.assets.base import ELECTRICITY, Asset, carrier_of
 from gridloop.model.expression import Expression
 from gridloop.model.inputs import Input
-from gridloop.model.problems import Problem
 from gridloop.model.program import Program, Tie
 from gridloop.model.schedule import Table
 from gridloop.model.series import Array, to_array
 from gridloop.model.sizing import Design
 from gridloop.v1 import assets_pb2
 from gridloop.v1.ems_pb2 import State
-from gridloop.v1.study_pb2 import Study
 
 
 class Load(Asset[assets_pb2.Load]):
     """A load can always be shed at a price, so no program is ever infeasible.
 
-        served = demand + shift - unserved
-        banked[t] = banked[t-1] + shift * hours        0 <= banked <= reach * flexible.hours
+    served = demand + shift - unserved
+    banked[t] = banked[t-1] + shift * hours        0 <= banked <= reach * flexible.hours
     """
 
     quantities = ("served_kw", "unserved_kw")
-
-    @staticmethod
-    def problems(spec: assets_pb2.Load, study: Study, path: str) -> Iterator[Problem]:
-        yield from ()
 
     @property
     def carrier(self) -> str:

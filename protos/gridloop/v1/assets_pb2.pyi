@@ -79,7 +79,7 @@ class _PeriodEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Period.ValueTy
     PERIOD_MONTH: _Period.ValueType  # 1
     """A calendar month in the study's time zone."""
     PERIOD_YEAR: _Period.ValueType  # 2
-    """Twelve months from the study's start."""
+    """The whole series, or twelve calendar months where the series have no end."""
 
 class Period(_Period, metaclass=_PeriodEnumTypeWrapper):
     """A billing period."""
@@ -89,7 +89,7 @@ PERIOD_UNSPECIFIED: Period.ValueType  # 0
 PERIOD_MONTH: Period.ValueType  # 1
 """A calendar month in the study's time zone."""
 PERIOD_YEAR: Period.ValueType  # 2
-"""Twelve months from the study's start."""
+"""The whole series, or twelve calendar months where the series have no end."""
 Global___Period: _TypeAlias = Period  # noqa: Y015
 
 @_typing.final

@@ -1,0 +1,55 @@
+"""The EMS's calls, from request message to response message."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from gridloop.ems import simulation
+from gridloop.ems.controller import Controller
+from gridloop.ems.readings import check_readings, with_outages
+from gridloop.ems.warnings import warnings_for
+from gridloop.ems.work import Work
+from gridloop.model import schedule
+from gridloop.model.series import to_array
+from gridloop.model.site import Site
+from gridloop.v1 import ems_pb2
+
+
+def simulate(request: ems_pb2.SimulateRequest) -> Iterator[tuple[ems_pb2.SimulateResponse, Work]]:
+    site = Site.from_study(request.study, within="study")
+    design = site.design(request.design)
+    step, warnings = 0, list(warnings_for(site, design))
+    for table, work in simulation.simulate(site, design):
+        for part in schedule.split(table):
+            response = ems_pb2.SimulateResponse(
+                first_step=step, warnings=warnings, fallback_steps=work.fallbacks
+            )
+            schedule.fill_schedule(response.schedule, part)
+            yield response, work
+            step, warnings, work = step + schedule.length(part), [], Work()
+
+
+def dispatch(request: ems_pb2.DispatchRequest) -> tuple[ems_pb2.DispatchResponse, Work]:
+    site = Site.from_study(request.study, within="study")
+    study = with_outages(site.study, [*request.measurements, *request.forecast])
+    site = Site.of(study, replace(site.calendar, day_weights=()))
+    design = site.design(request.design)
+    check_readings(site, design, request)
+
+    response = ems_pb2.DispatchResponse(state=request.state, warnings=warnings_for(site, design))
+    measured = site.inputs_at(np.array([request.state.step]))
+    measured |= {key: np.array([value]) for key, value in request.measurements.items()}
+    given = {key: to_array(series) for key, series in request.forecast.items()}
+    decision = Controller(site, design).step(response.state, measured, given)
+
+    for key, column in decision.table.items():
+        name, quantity = key.rsplit(".", 1)
+        if quantity == "dumped_kw":
+            response.dumped_kw[name] = column[0]
+        else:
+            setattr(response.setpoints[name], quantity, column[0])
+    response.marginal_price_per_kwh.update(decision.marginal_prices)
+    if decision.work.fallbacks:
+        response.warnings.append("The solver failed, so load following dispatched this step.")
+    return response, decision.work

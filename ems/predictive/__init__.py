@@ -1,0 +1,1 @@
+"""Predictive dispatch: optimise over the horizon at every step, and apply the first."""

@@ -1,0 +1,78 @@
+"""The peak import to aim for, judged from the last week.
+
+A window sees a day's savings against a whole period's charge, so on its own it would fight for
+every kW of a new period, only to lose the fight days later.
+"""
+
+import numpy as np
+
+from gridloop.ems import merit, settings
+from gridloop.ems.forecast import PROFILE_DAYS, Outlook
+from gridloop.model.assets.base import ELECTRICITY
+from gridloop.model.demand_charge import DemandCharge
+from gridloop.model.schedule import Table, length
+from gridloop.model.series import Array
+from gridloop.model.site import Site
+from gridloop.model.sizing import Design
+
+
+def aims_kw(
+    site: Site, design: Design, charge: DemandCharge, outlook: Outlook, last_kw: float
+) -> Array:
+    """The aim in each step. It is judged afresh every day, and when a period begins."""
+    steps, day = outlook.steps[:, 0], site.calendar.steps_per_day
+    periods = charge.periods(np.concatenate([[max(steps[0] - 1, 0)], steps]))
+    aims = np.full(len(steps), last_kw)
+    for index in np.flatnonzero((steps % day == 0) | (np.diff(periods) != 0)).tolist():
+        remaining = charge.end_of(int(periods[index + 1])) - int(steps[index])
+        per_kw_hour = charge.kwh_equivalent / (remaining * site.calendar.step_hours)
+        aims[index:] = _break_even_kw(site, design, _sample(outlook, index, day), per_kw_hour)
+    return aims
+
+
+def _sample(outlook: Outlook, index: int, day: int) -> Table:
+    """The whole days before a step, or failing that the day that it expects."""
+    now = length(outlook.seen) - outlook.count + index
+    if days := min(now // day, PROFILE_DAYS):
+        return {key: values[now - days * day : now] for key, values in outlook.seen.items()}
+    return {key: np.resize(values[index], day) for key, values in outlook.values.items()}
+
+
+def _break_even_kw(site: Site, design: Design, sample: Table, per_kw_hour: float) -> float:
+    """The peak at which one more kW saves as much fuel as it adds to the charge."""
+    assert site.grid
+    net = merit.net_load_kw(site, design, sample, ELECTRICITY) + np.zeros(length(sample))
+    net = _shaved(site, design, net)
+    price = site.grid.import_cost_per_kwh(sample, settings.carbon_price_per_kg(site))
+    offers = merit.generator_offers(site, design, sample, ELECTRICITY)
+
+    # As the peak is held lower, each step calls on one dearer generator after another.
+    levels, extras, premium = [], [], np.zeros(len(net))
+    for offer in sorted(offers, key=lambda offer: float(offer.cost_per_kwh)):
+        dearer = np.maximum(offer.cost_per_kwh - price, premium)
+        levels.append(net)
+        extras.append(dearer - premium)
+        net, premium = net - offer.kw, dearer
+    level = np.concatenate([*levels, net])
+    extra = np.concatenate([*extras, np.full(len(net), np.inf)])
+    order = np.argsort(-level, kind="stable")
+    saves_enough = extra[order].cumsum() / len(net) >= per_kw_hour
+    return max(float(level[order[saves_enough.argmax()]]), 0.0)
+
+
+def _shaved(site: Site, design: Design, net: Array) -> Array:
+    """Cut the top off each day, as far as one discharge of the stores can."""
+    stores = [store for store in site.storage if store.carrier == ELECTRICITY]
+    power = sum(store.power_kw(lambda sizing: design[sizing.name]) for store in stores)
+    energy = sum(s.band_kwh(design[s.name])[1] * s.spec.discharge_efficiency for s in stores)
+    for load in site.loads:
+        if load.carrier == ELECTRICITY:
+            power += load.reach_kw
+            energy += load.reach_kw * load.spec.flexible.hours
+    days = net.reshape(-1, site.calendar.steps_per_day)
+    highest = -np.sort(-days, axis=1)
+    spread = highest.cumsum(axis=1) - energy / site.calendar.step_hours
+    by_energy = (spread / np.arange(1, days.shape[1] + 1)).max(axis=1)
+    level = np.maximum.reduce([by_energy, highest[:, 0] - power, days.mean(axis=1)])
+    shaved: Array = np.minimum(days, level[:, None]).ravel()
+    return shaved

@@ -1,0 +1,57 @@
+"""The controller's objective: what each column costs in each step of each window."""
+
+import numpy as np
+
+from gridloop.ems import settings
+from gridloop.ems.forecast import Outlook
+from gridloop.model.accounts import MONEY, Account
+from gridloop.model.program import Program
+from gridloop.model.series import Array
+from gridloop.model.site import Site
+
+# One unit of Tie, as a share of the usual price: far below any real difference in cost, and far
+# above the solver's tolerance.
+NUDGE = 1e-5
+
+
+def usual_price(site: Site) -> float:
+    """The money per kWh that costs are measured in, so that tolerances suit any currency."""
+    prices = [unit.full_load_cost_per_kwh(0.0) for unit in site.generators]
+    if site.grid:
+        prices.append(
+            float(np.abs(site.inputs[site.grid.key("import_price_per_kwh")].values).mean())
+        )
+    if positive := [price for price in prices if price > 0]:
+        return min(positive)
+    return max(load.spec.unserved_cost_per_kwh for load in site.loads) / 20 or 1.0
+
+
+def real_costs(site: Site, program: Program, outlook: Outlook, price: float) -> Array:
+    """Cost per hour in units of `price`, by column, step and position."""
+    dearest = max(price, *(load.spec.unserved_cost_per_kwh for load in site.loads))
+    weights = dict.fromkeys((*MONEY, Account.GUIDANCE), 1.0)
+    weights[Account.CO2_KG] = settings.carbon_price_per_kg(site)
+    weights[Account.OVERRIDE_KWH] = 100 * dearest
+
+    index = {name: index for index, name in enumerate(program.columns)}
+    costs = np.zeros((len(index), *outlook.steps.shape))
+    for entry in program.entries:
+        if weight := weights.get(entry.account):
+            for (column, _), rate in entry.rate.terms.items():
+                costs[index[column]] += weight / price * rate
+    # Past the end of the series nothing counts, so those steps cannot sway the others.
+    if not outlook.within[-1, -1]:
+        costs *= outlook.within
+    return costs
+
+
+def nudges(program: Program) -> Array:
+    """What to add to each column's cost to break ties.
+
+    Each column gets a little more than the one before, so that no two choices are ever equal and
+    the answer does not depend on where the solver starts from.
+    """
+    ties = np.array([column.tie for column in program.columns.values()], dtype=float)
+    order = 0.1 * np.sqrt(np.arange(1, len(ties) + 1) / len(ties))
+    nudged: Array = NUDGE * np.nan_to_num(ties + order)
+    return nudged

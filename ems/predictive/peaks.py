@@ -1,0 +1,76 @@
+"""A demand charge inside the window: one column for the peak of each period that it touches."""
+
+from collections.abc import Iterator
+from math import ceil, inf
+
+import numpy as np
+
+from gridloop.ems import settings
+from gridloop.ems.forecast import Outlook
+from gridloop.ems.predictive.ring import Dials, coefficient_setters, stacked
+from gridloop.ems.predictive.window import Window
+from gridloop.model.assets.base import ELECTRICITY
+from gridloop.model.demand_charge import DemandCharge
+from gridloop.model.program import Meter, Program, variable
+from gridloop.model.series import Array
+from gridloop.model.site import Site
+
+_SHORTEST_MONTH_HOURS = 28 * 24
+
+
+def meter_shedding(site: Site, program: Program, meter: Meter, outlook: Outlook) -> None:
+    """Write the row that a peak bounds, counting shed load as if it had been imported.
+
+    So shedding never lowers the charge. Load that the grid could not serve, or only for more than
+    it is worth, is left out.
+    """
+    assert site.grid
+    inputs, metered = program.inputs, meter.kw
+    price = site.grid.import_cost_per_kwh(inputs, settings.carbon_price_per_kg(site))
+    can_import = site.grid.import_limit_kw(inputs) > 0
+    for load in site.loads:
+        if load.carrier == ELECTRICITY or site.heaters:
+            worth_it = can_import & (price < load.spec.unserved_cost_per_kwh)
+            metered += np.asarray(worth_it, dtype=float) * variable(load.key("unserved"))
+    program.at_most(meter.charge.name, metered, np.where(outlook.within, 0.0, inf))
+
+
+class Peaks:
+    """Period `p` uses column `p % len(columns)`. Up to its lower bound, a peak is already paid."""
+
+    def __init__(self, window: Window, charge: DemandCharge, price: float) -> None:
+        hours = charge.calendar.step_hours
+        count = 1 + ceil(window.width * hours / _SHORTEST_MONTH_HOURS)
+        self._charge = charge
+        self._columns = [window.solver.NumVar(0, inf, "") for _ in range(count)]
+        for column in self._columns:
+            window.objective.SetCoefficient(column, charge.kwh_equivalent / (hours * price))
+        rows = window.rows[charge.name]
+        links = [coefficient_setters(rows, [column] * len(rows)) for column in self._columns]
+        self._links = Dials(links, window.width)
+
+    def steps(
+        self, outlook: Outlook, aims: Array, peak_kw: float, imports: list[float]
+    ) -> Iterator[None]:
+        """Ready the columns for each step in turn. The caller adds to `imports` as it goes."""
+        first_step, count = int(outlook.steps[0, 0]), len(self._columns)
+        periods = self._charge.periods(outlook.steps)
+        belongs = (-1.0 * (periods % count == index) for index in range(count))
+        links = self._links.changes(stacked(belongs, periods.shape)[None], first_step)
+        # A period that ends inside the window has nothing left to guess at.
+        aimed = np.where(outlook.goes_on, periods[:, -1] % count, -1).tolist()
+        period = int(self._charge.periods(np.array([max(first_step - 1, 0)]))[0])
+        floors = [-1.0] * count
+
+        for index, (now, aim) in enumerate(zip(periods[:, 0].tolist(), aims.tolist(), strict=True)):
+            if now != period:
+                period, peak_kw = now, 0.0
+            for set_link, value in links[index]:
+                set_link(value)
+            for which, column in enumerate(self._columns):
+                floor = max(aim * (which == aimed[index]), peak_kw * (which == now % count))
+                if floor != floors[which]:
+                    column.SetLb(floor)
+                    floors[which] = floor
+            yield
+            peak_kw = max(peak_kw, imports[-1])

@@ -1,0 +1,168 @@
+"""The predictive step: forecast, load the window, solve, and keep the present step."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridloop.ems import forecast, settings
+from gridloop.ems.decision import Decision
+from gridloop.ems.forecast import Outlook
+from gridloop.ems.predictive import costs, guidance
+from gridloop.ems.predictive.aim import aims_kw
+from gridloop.ems.predictive.branching import Answer, Branching, held
+from gridloop.ems.predictive.peaks import Peaks, meter_shedding
+from gridloop.ems.predictive.window import Window, shape_of
+from gridloop.ems.work import Work
+from gridloop.model.buses import balance_row
+from gridloop.model.expression import Expression
+from gridloop.model.program import Meter, Program
+from gridloop.model.schedule import Table
+from gridloop.model.series import Array
+from gridloop.model.site import Site
+from gridloop.model.sizing import Design
+from gridloop.v1.ems_pb2 import State
+
+
+@dataclass(frozen=True)
+class _Model:
+    window: Window
+    branching: Branching
+    peaks: dict[str, Peaks]
+    nudges: Array
+
+
+class Predictive:
+    """Keeps a warm model between calls. What it decides depends on the arguments alone."""
+
+    def __init__(self, site: Site, design: Design) -> None:
+        self._site, self._design = site, design
+        self._price = costs.usual_price(site)
+        self._model: _Model | None = None
+
+    def decide(
+        self, state: State, measured: Table, given: Mapping[str, Array], *, explain: bool
+    ) -> Decision:
+        """Dispatch the measured steps, stopping short at one where the solver fails."""
+        site = self._site
+        outlook = forecast.look_ahead(site, state, measured, given)
+        program, meters = self._formulate(state, outlook)
+        model = self._model_for(program, meters, state.step)
+        aims = {
+            meter.charge.name: aims_kw(
+                site, self._design, meter.charge, outlook, state.peaks[meter.charge.name].aim_kw
+            )
+            for meter in meters
+        }
+        applied, seconds, prices = [], [], {}
+        for answer in self._answers(model, program, outlook, meters, aims):
+            applied.append(answer.values)
+            seconds.append(model.window.solve_seconds)
+            if explain:
+                prices = self._marginal_prices(model, answer)
+        if len(applied) < outlook.count:
+            self._model = None
+        values = model.window.named(np.array(applied).reshape(len(applied), len(program.columns)))
+        return Decision(
+            table=_setpoints(program, values, len(applied)),
+            work=Work(len(applied), solve_seconds=np.array(seconds)),
+            aims_kw={name: float(aim[max(len(applied) - 1, 0)]) for name, aim in aims.items()},
+            marginal_prices=prices,
+        )
+
+    def _formulate(self, state: State, outlook: Outlook) -> tuple[Program, list[Meter]]:
+        site, design = self._site, self._design
+        program = site.formulate(outlook.values, design, state)
+        guidance.value_leftover_energy(site, design, program, outlook)
+        guidance.hold_back(site, design, program, outlook)
+        meters = program.meters if settings.visible_charges(site) else []
+        for meter in meters:
+            meter_shedding(site, program, meter, outlook)
+        return program, meters
+
+    def _model_for(self, program: Program, meters: list[Meter], step: int) -> _Model:
+        if self._model is None or self._model.window.shape != shape_of(program):
+            window = Window(program, settings.horizon_steps(self._site), step)
+            peaks = {one.charge.name: Peaks(window, one.charge, self._price) for one in meters}
+            self._model = _Model(window, Branching(window, program), peaks, costs.nudges(program))
+        return self._model
+
+    def _answers(
+        self,
+        model: _Model,
+        program: Program,
+        outlook: Outlook,
+        meters: list[Meter],
+        aims: Mapping[str, Array],
+    ) -> Iterator[Answer]:
+        window, branching, state = model.window, model.branching, program.state
+        objective = costs.real_costs(self._site, program, outlook, self._price)
+        for position in range(branching.depth):
+            objective[:, :, position] += model.nudges[:, None] / (1 + position)
+
+        past = _past(program)
+        metered = [window.index[name] for meter in meters for name, _ in meter.kw.terms]
+        kept = [(past[column], column) for column in range(len(past)) if past[column]]
+        kept += [(past[column], column) for column in set(metered)]
+        turns = [window.steps(program, objective, state.step, past)]
+        for meter, column in zip(meters, metered, strict=True):
+            name = meter.charge.name
+            peak_kw = state.peaks[name].peak_kw
+            turns.append(model.peaks[name].steps(outlook, aims[name], peak_kw, past[column]))
+
+        for steps_left, *_ in zip(outlook.within.sum(axis=1).tolist(), *turns, strict=True):
+            window.solve_seconds = 0.0
+            if not window.solve():
+                return
+            answer: Answer | None = Answer(0.0, window.values(), ())
+            if answer and not branching.is_settled(answer.values):
+                answer = branching.search(steps_left)
+            if answer is None:
+                return
+            for history, column in kept:
+                history.append(answer.values[column])
+            yield answer
+
+    def _marginal_prices(self, model: _Model, answer: Answer) -> dict[str, float]:
+        """Solve once more with the units as decided, and without the nudges that break ties."""
+        window, objective = model.window, model.window.objective
+        present = window.slot(0)
+        units = [(present[i], answer.values[i], answer.values[i]) for i, _ in model.branching.whole]
+        nudged = [objective.GetCoefficient(variable) for variable in present]
+        for variable, cost, nudge in zip(present, nudged, model.nudges.tolist(), strict=True):
+            objective.SetCoefficient(variable, cost - nudge)
+        with held([*answer.limits, *units]):
+            carriers = self._site.carriers if window.solve() else []
+            duals = {one: window.present_row(balance_row(one)).dual_value() for one in carriers}
+        for variable, cost in zip(present, nudged, strict=True):
+            objective.SetCoefficient(variable, cost)
+        return {carrier: round(dual, 9) * self._price + 0.0 for carrier, dual in duals.items()}
+
+
+def _past(program: Program) -> list[list[float]]:
+    """For each column, as many of its past values as any row reads."""
+    depths = dict.fromkeys(program.columns, 0)
+    for row in program.rows.values():
+        for column, lag in row.expression.terms:
+            depths[column] = max(depths[column], lag)
+    return [
+        [0.0] * depths[name] + [float(Expression.of(value).constant) for value in column.past]
+        if depths[name]
+        else []
+        for name, column in program.columns.items()
+    ]
+
+
+def _setpoints(program: Program, values: Mapping[str, Array], count: int) -> Table:
+    """Evaluate the setpoints in the present step of each window."""
+    columns = {name: column[:, None] for name, column in values.items()}
+    table = {}
+    for key, expression in program.setpoints.items():
+        constant = expression.constant
+        present = constant[:count, :1] if isinstance(constant, np.ndarray) else constant
+        own = Expression(expression.terms, constant=present).at(columns) + np.zeros((count, 1))
+        # The solver's rounding would otherwise show as -1e-13 kW, or as a unit that is on.
+        table[key] = np.where(np.abs(own[:, 0]) < 1e-7, 0.0, own[:, 0])
+        if key.endswith(".units_on"):
+            table[key] = np.ceil(table[key] - 1e-6 * np.minimum(table[key], 10))
+    return table

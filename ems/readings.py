@@ -1,0 +1,75 @@
+"""Check the state, measurements and forecast that a caller sends with a step."""
+
+from collections.abc import Collection, Iterable, Iterator, Mapping
+
+import numpy as np
+
+from gridloop.model.problems import Problem, raise_any, suggest
+from gridloop.model.rules import rule_of, rule_problems, series_problems
+from gridloop.model.scenarios import series_places
+from gridloop.model.series import Array, to_array
+from gridloop.model.site import Site
+from gridloop.model.sizing import Design
+from gridloop.v1.ems_pb2 import DispatchRequest, State
+from gridloop.v1.study_pb2 import Study
+
+_LAST_YEAR_OF_RUNNING = 200
+
+
+def with_outages(study: Study, keys: Iterable[str]) -> Study:
+    """Give a series of availability to each asset whose availability is reported, in place."""
+    places = series_places(study)
+    for key in keys:
+        if key.endswith(".available") and key in places:
+            series = getattr(*places[key])
+            if not series.values:
+                series.values.append(1.0)
+    return study
+
+
+def check_readings(site: Site, design: Design, request: DispatchRequest) -> None:
+    measured = {key: np.array([value]) for key, value in request.measurements.items()}
+    forecast = {key: to_array(series) for key, series in request.forecast.items()}
+    raise_any(
+        [
+            *reading_problems(site, measured, "measurements"),
+            *reading_problems(site, forecast, "forecast"),
+            *state_problems(site, design, request.state),
+        ]
+    )
+
+
+def reading_problems(site: Site, readings: Mapping[str, Array], path: str) -> Iterator[Problem]:
+    """Hold each series to the rule of the study's field that it stands for."""
+    places = series_places(site.study) if readings else {}
+    yield from _unknown(readings, site.inputs, path)
+    for key in sorted(readings.keys() & site.inputs.keys()):
+        owner, field = places[key]
+        if readings[key].size:
+            rule = rule_of(owner.DESCRIPTOR.fields_by_name[field])
+            yield from series_problems(readings[key], rule, f"{path}.{key}")
+
+
+def state_problems(site: Site, design: Design, state: State) -> Iterator[Problem]:
+    calendar = site.calendar
+    end = _LAST_YEAR_OF_RUNNING * calendar.steps if calendar.endless else calendar.steps
+    if state.step >= end:
+        yield Problem("state.step", f"is {state.step}, and the study has only {end} steps")
+    charges = [charge.name for charge in site.grid.demand_charges] if site.grid else []
+    yield from _unknown(state.peaks, charges, "state.peaks")
+    yield from _unknown(state.stored_kwh, [one.name for one in site.storage], "state.stored_kwh")
+    yield from _unknown(state.banked_kwh, [one.name for one in site.loads], "state.banked_kwh")
+    yield from _unknown(state.generators, [one.name for one in site.generators], "state.generators")
+    history = {key: to_array(series) for key, series in state.history.items()}
+    yield from reading_problems(site, history, "state.history")
+    yield from (found for found in rule_problems(state, "state") if ".history." not in found.path)
+    for unit in site.generators:
+        own, units = state.generators.get(unit.name), unit.sizing.units(design[unit.name])
+        if own and max(own.units_on, default=0) > units:
+            yield Problem(f"state.generators.{unit.name}.units_on", f"is above its {units} units")
+
+
+def _unknown(given: Iterable[str], known: Collection[str], path: str) -> Iterator[Problem]:
+    for name in sorted(given):
+        if name not in known:
+            yield Problem(f"{path}.{name}", f"is not in the study; {suggest(name, known)}")

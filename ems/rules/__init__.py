@@ -1,0 +1,1 @@
+"""Dispatch by rule: load following and cycle charging."""

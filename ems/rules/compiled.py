@@ -1,0 +1,64 @@
+"""Run the rules' kernel, compiled once that pays.
+
+Numba takes most of a second to load and some seconds to compile, the first time on a machine. So a
+process interprets the kernel until it has done enough steps to expect more.
+"""
+
+import inspect
+from collections.abc import Callable, Sequence
+from dataclasses import fields
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from gridloop.ems.rules import kernel
+from gridloop.ems.rules.records import Bus, Source, Store
+from gridloop.model.series import Array
+
+_STEPS_BEFORE_COMPILING = 20_000
+_steps_done = 0
+
+
+def run(sources: list[Source], stores: list[Store], buses: list[Bus], *arrays: Array) -> None:
+    global _steps_done
+    steps = arrays[-1].shape[-1]
+    _steps_done += steps if steps > 1 else 0
+    if steps > 1 and _steps_done > _STEPS_BEFORE_COMPILING:
+        run_compiled(sources, stores, buses, *arrays)
+    else:
+        kernel.run(sources, stores, buses, list(range(len(sources))), *arrays)
+
+
+def run_compiled(
+    sources: list[Source], stores: list[Store], buses: list[Bus], *arrays: Array
+) -> None:
+    records = _records(Source, sources), _records(Store, stores), _records(Bus, buses)
+    _compiled()(*records, np.arange(len(sources)), *arrays)
+
+
+@cache
+def _compiled() -> Callable[..., None]:
+    import numba
+    from numba.extending import register_jitable
+
+    # The kernel allocates nothing, and counting references would take most of its time.
+    for _, function in inspect.getmembers(kernel, inspect.isfunction):
+        if function is not kernel.run:
+            register_jitable(_nrt=False)(function)
+    try:
+        compiled: Callable[..., None] = numba.njit(cache=True, _nrt=False)(kernel.run)
+    except RuntimeError:  # there is nowhere to write a cache
+        compiled = numba.njit(_nrt=False)(kernel.run)
+    return compiled
+
+
+def _records(kind: type, items: Sequence[Any]) -> np.ndarray[Any, Any]:
+    layout = _layout(kind)
+    names = layout.names or ()
+    return np.array([tuple(getattr(item, name) for name in names) for item in items], layout)
+
+
+@cache
+def _layout(kind: type) -> np.dtype[Any]:
+    return np.dtype([(field.name, field.type) for field in fields(kind)], align=True)

@@ -1,0 +1,80 @@
+"""Run the controller over a study's own series."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from gridloop.ems import settings
+from gridloop.ems.controller import Controller
+from gridloop.ems.work import Work
+from gridloop.model.scenarios import series_places
+from gridloop.model.schedule import Table, join
+from gridloop.model.series import fill, to_array
+from gridloop.model.site import Site
+from gridloop.model.sizing import Design
+from gridloop.v1.ems_pb2 import State
+from gridloop.v1.study_pb2 import Study
+
+# A batch holds about this many steps of look-ahead for each asset: enough to spread the cost of
+# forecasting and formulating, and few enough to stay in the processor's cache.
+_BATCH_SIZE = 60_000
+_RULE_BATCH_STEPS = 20_000
+# How often a typical day is repeated to let the stores settle.
+_REPEATS = 4
+
+
+def simulate(site: Site, design: Design) -> Iterator[tuple[Table, Work]]:
+    """Yield the setpoints in order, a batch at a time."""
+    calendar = site.calendar
+    if calendar.day_weights:
+        for day in range(len(calendar.day_weights)):
+            yield _typical_day(site, design, day)
+    else:
+        if calendar.endless:
+            site = Site.of(site.study, replace(calendar, endless=False))
+        yield from _run(Controller(site, design), State(), calendar.steps)
+
+
+def _run(controller: Controller, state: State, end: int) -> Iterator[tuple[Table, Work]]:
+    site, batch = controller.site, _RULE_BATCH_STEPS
+    if settings.is_predictive(site):
+        batch = max(1, _BATCH_SIZE // (settings.horizon_steps(site) * len(site.assets)))
+    while state.step < end:
+        steps = np.arange(state.step, min(state.step + batch, end))
+        decision = controller.run(state, site.inputs_at(steps))
+        yield decision.table, decision.work
+
+
+def _typical_day(site: Site, design: Design, day: int) -> tuple[Table, Work]:
+    """Repeat a day from empty stores, and keep the last run that lives on none of their energy."""
+    controller, state = Controller(_repeating(site, day), design), State()
+    chosen: Table = {}
+    work = Work()
+    for repeat in range(1, _REPEATS + 1):
+        before = {**state.stored_kwh, **state.banked_kwh}
+        for peak in state.peaks.values():
+            peak.peak_kw = 0
+        batches = list(_run(controller, state, repeat * site.calendar.steps_per_day))
+        work = sum((done for _, done in batches), work)
+        after = {**state.stored_kwh, **state.banked_kwh}
+        if all(after[name] >= kwh - 1e-6 * (1 + kwh) for name, kwh in before.items()):
+            chosen = join(table for table, _ in batches)
+    return chosen, work
+
+
+def _repeating(site: Site, day: int) -> Site:
+    """The site on which one typical day comes round again and again."""
+    study, length = Study(), site.calendar.steps_per_day
+    study.CopyFrom(site.study)
+    steps = _REPEATS * length + site.calendar.steps_in(study.ems.horizon_hours) + length
+    for owner, field in series_places(study).values():
+        if len((series := getattr(owner, field)).values) > 1:
+            fill(series, np.resize(to_array(series)[day * length : (day + 1) * length], steps))
+    for spec, load in zip(study.loads, site.loads, strict=True):
+        if load.reach_kw:
+            spec.flexible.peak_kw = load.peak_kw
+    for store in study.storage:
+        store.ClearField("initial_soc")
+    start = site.calendar.start.replace(month=1, day=1)
+    return Site.of(study, replace(site.calendar, start=start, steps=steps, day_weights=()))

@@ -1,0 +1,40 @@
+"""Settings that are allowed, but will not do what their author is likely to expect."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from gridloop.ems import merit, settings
+from gridloop.model.series import to_array
+from gridloop.model.site import Site
+from gridloop.model.sizing import Design
+from gridloop.v1 import study_pb2
+
+
+def warnings_for(site: Site, design: Design) -> Iterator[str]:
+    grid = site.study.grid
+    if not grid.export_limit_kw and to_array(grid.export_price_per_kwh).any():
+        yield "The grid has an export price, but nothing is exported until export_limit_kw is set."
+    if not settings.is_predictive(site):
+        for load in site.loads:
+            if load.reach_kw:
+                yield f"{load.name} is flexible, but only predictive dispatch moves load in time."
+        return
+    yield from _cheap_shedding(site, design)
+    has_own = any(series.expected is not None for series in site.inputs.values())
+    if has_own and site.study.ems.forecast != study_pb2.FORECAST_PROVIDED:
+        yield "The study's own forecasts are not used. Set ems.forecast to provided to use them."
+
+
+def _cheap_shedding(site: Site, design: Design) -> Iterator[str]:
+    highest = {key: series.values.max(keepdims=True) for key, series in site.inputs.items()}
+    for load in site.loads:
+        offers = merit.offers(site, design, highest, load.carrier)
+        dearest = max((float(np.max(offer.cost_per_kwh)) for offer in offers), default=0.0)
+        cost = load.spec.unserved_cost_per_kwh
+        if cost < dearest or cost == 0:
+            yield (
+                f"{load.name} loses {cost:g} per kWh unserved, and supply costs up to "
+                f"{dearest:.3g}. Predictive dispatch will shed this load whenever that is cheaper "
+                "than serving it. Raise unserved_cost_per_kwh if it should be served."
+            )

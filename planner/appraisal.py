@@ -1,0 +1,122 @@
+"""What a design costs over the whole project, given how it was operated in each case."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+from gridloop.model.series import Array
+from gridloop.model.site import Site
+from gridloop.model.sizing import Design
+from gridloop.planner import finance, limits
+from gridloop.planner.cases import Case
+from gridloop.planner.finance import Payments
+from gridloop.planner.operation import Operation
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """What the planner decides: the sizes, and what to tell the EMS that CO2 costs on top."""
+
+    sizes: tuple[tuple[str, float], ...]
+    shadow_price_per_tonne: float
+
+    @staticmethod
+    def of(design: Design, shadow_price_per_tonne: float) -> "Candidate":
+        return Candidate(tuple(design.items()), shadow_price_per_tonne)
+
+    @property
+    def design(self) -> dict[str, float]:
+        return dict(self.sizes)
+
+
+@dataclass(frozen=True)
+class Run:
+    case: Case
+    operation: Operation
+    warnings: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Appraisal:
+    site: Site
+    candidate: Candidate
+    runs: Sequence[Run]
+
+    @cached_property
+    def scenarios(self) -> dict[str, list[Run]]:
+        grouped = defaultdict(list)
+        for run in self.runs:
+            grouped[run.case.scenario].append(run)
+        return dict(grouped)
+
+    def payments_in(self, scenario: str) -> Iterator[Payments]:
+        runs, terms = self.scenarios[scenario], self.site.study.finance
+        for name, size in self.candidate.sizes:
+            cost, hours, cycles = self.site.sizes[name].cost, 0.0, 0.0
+            for run in runs:
+                hours += run.case.shares.mean() * run.operation.running_hours.get(name, 0.0)
+                cycles += run.case.shares.mean() * run.operation.cycles.get(name, 0.0)
+            life = finance.life_years(cost, terms, hours, cycles)
+            yield from (one.times(size) for one in finance.ownership(name, cost, terms, life))
+
+        bills: dict[tuple[str, str], Array | float] = defaultdict(float)
+        for run in runs:
+            for key, money in run.operation.bills.items():
+                bills[key] += money * run.case.shares
+        yield from (finance.yearly(terms, *key, money) for key, money in bills.items())
+
+    def payments(self) -> Iterator[Payments]:
+        """Every payment, weighted by the probability of its scenario."""
+        for scenario, runs in self.scenarios.items():
+            yield from (one.times(runs[0].case.probability) for one in self.payments_in(scenario))
+
+    def annual_cost_of(self, payments: Iterator[Payments]) -> float:
+        terms = self.site.study.finance
+        present = sum(one.present_value(terms.discount_rate) for one in payments)
+        return present / finance.annuity_factor(terms)
+
+    @cached_property
+    def annual_cost(self) -> float:
+        return self.annual_cost_of(self.payments())
+
+    def first_year(self, read: Callable[[Operation], float]) -> float:
+        """A figure of the first year, as the mean over the scenarios."""
+        firsts = (runs[0] for runs in self.scenarios.values())
+        return sum(run.case.probability * read(run.operation) for run in firsts)
+
+    @cached_property
+    def readings(self) -> dict[limits.YearlyLimit, float]:
+        """For each limit, the worst reading in any case."""
+        return {
+            limit: max(limit.reading(run.operation.total) for run in self.runs)
+            for limit in limits.yearly_limits(self.site.study.limits)
+        }
+
+    @cached_property
+    def excesses(self) -> dict[str, float]:
+        return {limit.name: limit.excess(reading) for limit, reading in self.readings.items()}
+
+    @cached_property
+    def rank(self) -> tuple[float, float]:
+        """Lower is better: first within the limits, or nearest to them, and then cheapest."""
+        return sum(max(excess, 0.0) for excess in self.excesses.values()), self.annual_cost
+
+    @property
+    def is_within_limits(self) -> bool:
+        return self.rank[0] == 0
+
+    def broken_limits(self) -> dict[str, str]:
+        """What it does, in words, by the name of each limit that this breaks."""
+        broken = {
+            limit.name: limit.describe(reading)
+            for limit, reading in self.readings.items()
+            if self.excesses[limit.name] > 0
+        }
+        capital, stated = (
+            limits.capital_cost(self.site, self.candidate.design),
+            self.site.study.limits,
+        )
+        if stated.HasField("budget") and capital > stated.budget * (1 + 1e-9):
+            broken[limits.BUDGET] = f"costs {capital:,.0f} to build"
+        return broken

@@ -1,0 +1,70 @@
+"""Send designs to the EMS, several at once and none twice, and cost what comes back."""
+
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import Executor
+from typing import Protocol
+
+from gridloop.model import schedule
+from gridloop.model.schedule import Table
+from gridloop.model.site import Site
+from gridloop.planner.appraisal import Appraisal, Candidate, Run
+from gridloop.planner.cases import Case, cases_of
+from gridloop.planner.operation import add_up
+from gridloop.v1.ems_pb2 import SimulateRequest, SimulateResponse
+
+
+class Ems(Protocol):
+    """All that the planner knows of a controller. It is called from several threads at once."""
+
+    def simulate(self, request: SimulateRequest) -> Iterable[SimulateResponse]: ...
+
+
+class Evaluator:
+    def __init__(
+        self, site: Site, ems: Ems, threads: Executor, on_batch: Callable[[], None] = lambda: None
+    ) -> None:
+        self.site, self.cases = site, cases_of(site)
+        self.seen: dict[Candidate, Appraisal] = {}
+        self._ems, self._threads, self._on_batch = ems, threads, on_batch
+        # Only the best candidate's setpoints are kept: a search tries hundreds.
+        self._best: tuple[Appraisal, Table] | None = None
+
+    @property
+    def best(self) -> Appraisal:
+        assert self._best, "nothing has been evaluated"
+        return self._best[0]
+
+    def appraise(self, candidates: Sequence[Candidate]) -> list[Appraisal]:
+        new = [one for one in dict.fromkeys(candidates) if one not in self.seen]
+        done = self._threads.map(
+            lambda task: self._run(*task), [(one, case) for one in new for case in self.cases]
+        )
+        for candidate in new:
+            runs, tables = zip(*(next(done) for _ in self.cases), strict=True)
+            appraisal = self.seen[candidate] = Appraisal(self.site, candidate, runs)
+            if self._best is None or appraisal.rank < self.best.rank:
+                self._best = appraisal, tables[0]
+        if new:
+            self._on_batch()
+        return [self.seen[candidate] for candidate in candidates]
+
+    def setpoints(self, appraisal: Appraisal) -> Table:
+        """An appraised design's dispatch in the first case."""
+        if self._best and self._best[0] is appraisal:
+            return self._best[1]
+        return self._run(appraisal.candidate, self.cases[0])[1]
+
+    def _run(self, candidate: Candidate, case: Case) -> tuple[Run, Table]:
+        design = candidate.design
+        request = SimulateRequest(study=case.site.study, design=design)
+        request.study.ems.shadow_price_per_tonne = candidate.shadow_price_per_tonne
+        warnings: list[str] = []
+        parts, fallbacks = [], 0
+        for response in self._ems.simulate(request):
+            parts.append(schedule.from_schedule(response.schedule))
+            warnings += response.warnings
+            fallbacks += response.fallback_steps
+        if fallbacks:
+            warnings.append(f"The solver failed in {fallbacks} steps, which a rule dispatched.")
+        table = schedule.join(parts)
+        return Run(case, add_up(case.site, design, table), tuple(warnings)), table

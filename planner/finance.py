@@ -1,0 +1,119 @@
+"""Money over a project's life: what a purchase sets off, and what a yearly cost comes to."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridloop.model.accounts import Account
+from gridloop.model.series import Array
+from gridloop.v1.assets_pb2 import Cost
+from gridloop.v1.study_pb2 import Finance
+
+CARBON = "carbon"
+SALVAGE = "salvage"
+INVESTMENT_KINDS = ("capital", "replacement", SALVAGE, "investment_credit", "depreciation")
+
+# The field of Escalation that each kind of yearly cost follows. The others are losses rather than
+# payments, and are neither escalated nor taxed.
+_ESCALATES_WITH = {
+    Account.UPKEEP: "upkeep",
+    Account.FUEL: "fuel",
+    Account.GRID_ENERGY: "grid",
+    Account.DEMAND_CHARGE: "grid",
+    CARBON: "carbon",
+}
+
+
+@dataclass(frozen=True)
+class Payments:
+    """Money paid at given times, in years from the start. Money received is negative."""
+
+    asset: str
+    kind: str
+    years: Array
+    amounts: Array
+
+    def times(self, factor: float) -> "Payments":
+        return Payments(self.asset, self.kind, self.years, self.amounts * factor)
+
+    def present_value(self, rate: float) -> float:
+        return float(self.amounts @ (1 + rate) ** -self.years)
+
+
+def project_years(finance: Finance) -> Array:
+    return np.arange(1.0, finance.years + 1)
+
+
+def annuity_factor(finance: Finance) -> float:
+    """The present value of 1 at the end of every year."""
+    return float(((1 + finance.discount_rate) ** -project_years(finance)).sum())
+
+
+def yearly(finance: Finance, asset: str, kind: str, at_todays_prices: Array | float) -> Payments:
+    """Escalate and tax a cost that falls at the end of every year."""
+    years = project_years(finance)
+    amounts = at_todays_prices * np.ones(len(years))
+    if field := _ESCALATES_WITH.get(kind):
+        amounts *= (1 + getattr(finance.escalation, field)) ** years * (1 - finance.tax_rate)
+    return Payments(asset, kind, years, amounts)
+
+
+def life_years(cost: Cost, finance: Finance, running_hours: float = 0, cycles: float = 0) -> float:
+    """The shortest life that is given, at so much use a year; with none given, the project's."""
+    wear = [
+        use / limit
+        for limit, use in (
+            (cost.life_years, 1.0),
+            (cost.life_running_hours, running_hours),
+            (cost.life_cycles, cycles),
+        )
+        if limit
+    ]
+    if not wear:
+        return finance.years
+    return 1 / max(wear) if max(wear) > 0 else math.inf
+
+
+def ownership(asset: str, cost: Cost, finance: Finance, life: float) -> Iterator[Payments]:
+    """Everything that owning one unit of size costs, whether or not it runs."""
+    if cost.per_year:
+        yield yearly(finance, asset, Account.UPKEEP, cost.per_year)
+    if not cost.capital:
+        return
+    end, stands = float(finance.years), cost.HasField("remaining_life_years")
+    first = cost.remaining_life_years
+    count = max(math.ceil((end - first) / life - 1e-9), int(first < end))
+    bought = first + np.arange(count) * min(life, end)
+    unused = 1 - (end - bought[-1]) / life if count else (first - end) / max(first, cost.life_years)
+
+    def paid(kind: str, years: Array, shares: Array | float) -> Payments:
+        return Payments(asset, kind, years, cost.capital * shares * np.ones(len(years)))
+
+    if not stands:
+        yield paid("capital", bought[:1], 1.0)
+        yield paid("investment_credit", bought[:1], -cost.investment_credit)
+    yield paid("replacement", bought if stands else bought[1:], 1.0)
+    yield paid(SALVAGE, np.array([end]), -max(unused, 0.0))
+    if count and finance.tax_rate and (cost.allowance_rate or cost.depreciation):
+        years, shares = _deductions(cost, bought, end, unused)
+        yield paid("depreciation", years, -finance.tax_rate * shares)
+
+
+def _deductions(cost: Cost, bought: Array, end: float, unused: float) -> tuple[Array, Array]:
+    """When each share of the purchases is deducted from taxable income.
+
+    At the end the books are settled: all that was used up has been deducted, and no more.
+    """
+    if cost.depreciation:
+        shares, basis = np.array(cost.depreciation), sum(cost.depreciation)
+    else:
+        rate, basis = cost.allowance_rate, 1.0
+        later = (1 - rate / 2) * rate * (1 - rate) ** np.arange(end - 1)
+        shares = np.concatenate([[rate / 2], later])
+    years = bought[:, None] + np.arange(1, len(shares) + 1)
+    in_time = years <= end + 1e-9
+    taken = np.broadcast_to(shares, years.shape)[in_time]
+    settlement = basis * (len(bought) - unused) - taken.sum()
+    return np.append(years[in_time], end), np.append(taken, settlement)

@@ -1,0 +1,88 @@
+"""An appraisal as the Result message."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from functools import partial
+
+from gridloop.model.accounts import Account
+from gridloop.planner import finance, limits
+from gridloop.planner.appraisal import Appraisal
+from gridloop.planner.business import business_case
+from gridloop.planner.operation import Operation
+from gridloop.v1.result_pb2 import CostItem, Result, ScenarioCost
+
+
+def to_result(appraisal: Appraisal, baseline: Appraisal) -> Result:
+    site, yearly, design = appraisal.site, appraisal.first_year, appraisal.candidate.design
+
+    def total(account: Account) -> float:
+        return yearly(partial(Operation.total, account=account))
+
+    served, used = total(Account.SERVED_KWH), total(Account.USED_KWH)
+    scenarios = list(_scenario_costs(appraisal))
+    result = Result(
+        design=design,
+        currency=site.study.finance.currency,
+        annual_cost=appraisal.annual_cost,
+        net_present_cost=appraisal.annual_cost * finance.annuity_factor(site.study.finance),
+        lcoe=appraisal.annual_cost / served if served > 1e-6 else None,
+        operating_cost=yearly(lambda one: sum(one.bills.values())),
+        capital_cost=limits.capital_cost(site, design),
+        served_kwh=served,
+        unserved_kwh=total(Account.UNSERVED_KWH),
+        unserved_hours=yearly(lambda one: one.unserved_hours),
+        longest_shortage_hours=max(run.operation.longest_shortage_hours for run in appraisal.runs),
+        curtailed_kwh=yearly(lambda one: one.curtailed_kwh),
+        fuel_used=dict.fromkeys((fuel.name for fuel in site.study.fuels), 0.0),
+        co2_kg=total(Account.CO2_KG),
+        renewable_share=max(1 - total(Account.FOSSIL_KWH) / used, 0.0) if used > 1e-6 else 0.0,
+        reserve_shortfall_kwh=total(Account.SHORTFALL_KWH),
+        shadow_price_per_tonne=appraisal.candidate.shadow_price_per_tonne,
+        costs=_cost_items(appraisal),
+        business_case=business_case(appraisal, baseline),
+        scenarios=scenarios if site.study.scenarios else [],
+        worst_annual_cost=max(scenario.annual_cost for scenario in scenarios),
+        warnings=dict.fromkeys(_warnings(appraisal)),
+    )
+    for runs in appraisal.scenarios.values():
+        weight, operation = runs[0].case.probability, runs[0].operation
+        for unit in site.generators:
+            burnt = operation.accounts[unit.name, Account.FUEL_UNITS]
+            result.fuel_used[unit.fuel.name] += weight * burnt
+            result.running_hours[unit.name] += weight * operation.running_hours[unit.name]
+    return result
+
+
+def _cost_items(appraisal: Appraisal) -> list[CostItem]:
+    terms = appraisal.site.study.finance
+    worth: dict[tuple[str, str], float] = defaultdict(float)
+    for one in appraisal.payments():
+        worth[one.asset, one.kind] += one.present_value(terms.discount_rate)
+    factor = finance.annuity_factor(terms)
+    return [
+        CostItem(asset=asset, kind=kind, net_present_cost=value, annual_cost=value / factor)
+        for (asset, kind), value in worth.items()
+        if abs(value) > 1e-9
+    ]
+
+
+def _scenario_costs(appraisal: Appraisal) -> Iterator[ScenarioCost]:
+    for name, runs in appraisal.scenarios.items():
+        yield ScenarioCost(
+            name=name,
+            probability=runs[0].case.probability,
+            annual_cost=appraisal.annual_cost_of(appraisal.payments_in(name)),
+            unserved_kwh=runs[0].operation.total(Account.UNSERVED_KWH),
+        )
+
+
+def _warnings(appraisal: Appraisal) -> Iterator[str]:
+    study = appraisal.site.study
+    for run in appraisal.runs:
+        yield from run.warnings
+    for name, what in appraisal.broken_limits().items():
+        stated = getattr(study.limits, name)
+        remedy = " No carbon price makes the EMS meet it." if name == limits.CO2 else ""
+        yield f"This design breaks limits.{name} ({stated:,.10g}): it {what}.{remedy}"
+    if appraisal.site.calendar.day_weights and any(s.initial_soc for s in study.storage):
+        yield "initial_soc has no effect on typical days: a store settles at its own daily cycle."

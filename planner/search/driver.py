@@ -1,0 +1,73 @@
+"""Choose how widely and how long to search, from what one design costs to simulate."""
+
+import math
+
+import numpy as np
+
+from gridloop.model.site import Site
+from gridloop.planner.limits import CO2
+from gridloop.planner.search import local, wide
+from gridloop.planner.search.terrain import Terrain
+from gridloop.v1 import study_pb2
+
+# Effort is counted in predictive steps, never in seconds, so any machine gives the same answer.
+_EFFORT = 600_000
+_CALL_EFFORT, _RULE_STEP_EFFORT, _COMMITTED_STEP_EFFORT = 60, 0.01, 20
+# With this many trials for each size, a search can afford to be thorough.
+_PLENTY = 100
+
+
+def most_trials(site: Site, cases: int, dimensions: int) -> int:
+    if site.study.search.HasField("max_evaluations"):
+        return site.study.search.max_evaluations
+    calendar, per_step = site.calendar, _RULE_STEP_EFFORT
+    if site.study.ems.strategy <= study_pb2.STRATEGY_PREDICTIVE:
+        committed = any(unit.commitment.matters for unit in site.generators)
+        per_step = _COMMITTED_STEP_EFFORT if committed else 1
+    steps = calendar.steps * (4 if calendar.day_weights else 1)
+    affordable = _EFFORT / (cases * (_CALL_EFFORT + steps * per_step))
+    return int(np.clip(affordable, 20 + 15 * dimensions, 100 + 300 * dimensions))
+
+
+def search(terrain: Terrain) -> None:
+    dimensions = len(terrain.low)
+    if not dimensions or terrain.is_done:
+        return
+    if not terrain.best.appraisal.is_within_limits:
+        _head_for_limits(terrain)
+    if wide.enumerate_all(terrain):
+        return
+    thorough = terrain.most_trials >= _PLENTY * dimensions
+    best = terrain.best
+    gap = abs(best.cost - terrain.bound.lower) / (abs(best.cost) or 1.0)
+    # Near its lowest, a cost rises with the square of the distance.
+    radius = float(np.clip(1.5 * math.sqrt(gap), 0.05, 0.4))
+    if _start_may_mislead(terrain.site) or not best.appraisal.is_within_limits:
+        if thorough:
+            wide.evolve(terrain, int(0.7 * terrain.trials_left))
+            radius = 0.05
+        else:
+            wide.scatter(terrain, 2 + 3 * dimensions)
+    local.refine(terrain, radius, thorough=thorough)
+
+
+def _start_may_mislead(site: Site) -> bool:
+    """Whether the relaxation leaves out costs that depend on use, or the rule that decides it."""
+    costs = [sizing.cost for sizing in site.sizes.values()]
+    return (
+        site.study.ems.strategy > study_pb2.STRATEGY_PREDICTIVE
+        or any(cost.life_cycles or cost.life_running_hours for cost in costs)
+        or any(unit.commitment.matters for unit in site.generators)
+    )
+
+
+def _head_for_limits(terrain: Terrain) -> None:
+    """A design that just meets a limit with foresight misses it without. Try ever larger ones."""
+    start, bound = terrain.best, terrain.bound
+    needed = 1000 * sum(one.shadow_prices.get(CO2, 0.0) for one in bound.optimum.tangents)
+    point = terrain.point(bound.built.sizes, max(1.05 * needed, start.point[-1]))
+    for factors in ((0.05, 0.2), (0.5, 1.5), (4.0, np.inf)):
+        step = terrain.scale(start)
+        terrain.try_out(np.minimum(point + factor * step, terrain.high) for factor in factors)
+        if terrain.best.appraisal.is_within_limits:
+            return
