@@ -18,6 +18,8 @@ from gridloop.server.messages import CallError, End, Failure, Job, Reply, Role
 _ONE_THREAD = dict.fromkeys(
     ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
+# gRPC logs every connection that a stopping server drops, and the call's error says as much.
+_QUIET = {"GRPC_VERBOSITY": "ERROR"}
 _PIPE_BYTES = 2**20
 _CANCELLED = Failure("CANCELLED", "the call was cancelled")
 _CLOSING = Failure("UNAVAILABLE", "the service is shutting down")
@@ -36,7 +38,7 @@ class _Worker:
             [sys.executable, "-P", "-m", "gridloop.server.worker", role, str(os.getpid())],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            env={**_ONE_THREAD, **os.environ},
+            env={**_ONE_THREAD, **_QUIET, **os.environ},
         )
         assert self.process.stdin and self.process.stdout
         self.jobs, self.replies = self.process.stdin, self.process.stdout
