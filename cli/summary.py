@@ -61,7 +61,10 @@ def _print_sections(console: Console, sections: dict[str, list[Row]]) -> None:
         for row in rows:
             table.add_row(*(Text(printable(cell)) for cell in row))
         console.print(title, style="bold")
-        console.print(Padding.indent(table, 2))
+        with console.capture() as capture:
+            console.print(Padding.indent(table, 2))
+        # Rich pads every line to the table's width.
+        console.file.writelines(f"{line.rstrip()}\n" for line in capture.get().splitlines())
         console.print()
 
 
@@ -108,7 +111,7 @@ def _business_case(result: Result) -> Iterator[Row]:
         yield (
             "Unserved as it stands",
             amount(case.baseline_unserved_kwh),
-            "kWh a year, costed above",
+            "kWh a year, priced into that cost",
         )
     saving = "Saving" if case.annual_saving >= 0 else "Extra cost"
     yield _money(result, saving, abs(case.annual_saving), "a year")
