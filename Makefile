@@ -58,7 +58,9 @@ stubs: $(TOOLS) ## Regenerate the committed stubs from the .proto files
 wheel: $(TOOLS) ## Build the source archive and the wheel into dist/
 	$(BIN)/python -m build
 
+# pip leaves bytecode with what it installs, as it has for the peers, but not with an editable tree.
 bench: $(TOOLS) $(PEERS) ## Time Gridloop beside PyPSA; ARGS go to python -m benchmarks
+	@$(BIN)/python -m compileall -q $(FOLDERS)
 	$(BIN)/python -m benchmarks $(ARGS)
 
 constraints: ## Pin the newest versions that fit, for the product and for the peers
