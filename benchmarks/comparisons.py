@@ -79,8 +79,8 @@ def plan(study_file: Path, repeats: int) -> Comparison:
         "PyPSA's sizing LP",
         _typical(ours),
         _typical(peers),
-        f"{agreement} The plan tried {result['evaluations']} designs, "
-        f"and the best costs {result['annual_cost']:,.0f} a year.",
+        f"{agreement} The design costs {result['annual_cost']:,.0f} a year. "
+        f"Designs tried: {result['evaluations']}.",
     )
 
 
