@@ -69,7 +69,7 @@ class FieldReader:
                 self._field(message, key, item, _join(path, key))
                 continue
             self.problems.append(Problem(_join(path, key), unknown_key(key, list(fields))))
-            for meant in difflib.get_close_matches(key.lower(), list(fields), n=1):
+            for meant in difflib.get_close_matches(key.lower(), list(fields), n=1, cutoff=0.7):
                 if meant not in entries:
                     # Read as it was meant, so that what refers to it raises no false alarm.
                     FieldReader()._field(message, meant, item, "")

@@ -45,7 +45,8 @@ class DemandCharge:
         if not self.monthly:
             return np.array([self.per_kw])
         weights = np.array(self.calendar.day_weights or np.ones(self.all_periods[-1] + 1))
-        return 12 * self.per_kw * weights / float(weights.sum())
+        rates: Array = 12 * self.per_kw * weights / weights.sum()
+        return rates
 
     @cached_property
     def kwh_equivalent(self) -> float:

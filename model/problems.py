@@ -39,7 +39,7 @@ def raise_any(problems: Iterable[Problem]) -> None:
 def suggest(word: str, known: Iterable[str]) -> str:
     """Point from a word that was not understood to the nearest that would be, or to them all."""
     choices = list(known)
-    if nearest := difflib.get_close_matches(word, choices, n=1):
+    if nearest := difflib.get_close_matches(word, choices, n=1, cutoff=0.7):
         return f"did you mean {nearest[0]!r}?"
     if not choices:
         return "there are none to choose from"

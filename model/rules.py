@@ -27,7 +27,7 @@ _RANGES = (
 
 @cache
 def rule_of(field: FieldDescriptor) -> Rule:
-    rule: Rule = field.GetOptions().Extensions[values_pb2.rule]  # type: ignore[index]
+    rule: Rule = field.GetOptions().Extensions[values_pb2.rule]
     return rule
 
 

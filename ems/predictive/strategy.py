@@ -84,7 +84,8 @@ class Predictive:
         if self._model is None or self._model.window.shape != shape_of(program):
             window = Window(program, settings.horizon_steps(self._site), step)
             peaks = {one.charge.name: Peaks(window, one.charge, self._price) for one in meters}
-            self._model = _Model(window, Branching(window, program), peaks, costs.nudges(program))
+            branching = Branching(window, program, self._site.study.ems.commit_steps)
+            self._model = _Model(window, branching, peaks, costs.nudges(program))
         return self._model
 
     def _answers(
@@ -114,7 +115,7 @@ class Predictive:
             window.solve_seconds = 0.0
             if not window.solve():
                 return
-            answer: Answer | None = Answer(0.0, window.values(), ())
+            answer: Answer | None = Answer(window.values())
             if answer and not branching.is_settled(answer.values):
                 answer = branching.search(steps_left)
             if answer is None:

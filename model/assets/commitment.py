@@ -104,7 +104,7 @@ class Commitment:
         if not self.spec.HasField("available"):
             return size
         if isinstance(size, Expression):
-            return size * np.ceil(available)
+            return size * np.asarray(np.ceil(available), dtype=np.float64)
         return unit * np.asarray(np.ceil(available * size / unit - 1e-6).clip(0), dtype=float)
 
     def _switching(

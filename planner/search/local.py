@@ -84,7 +84,7 @@ def _promising(terrain: Terrain, step: Array) -> list[Array]:
         spare = (money_left - terrain.price @ (move * step)) / (terrain.price @ step + 1e-30)
         excesses = np.array(list(centre.appraisal.excesses.values())) + predicted(move)[1:]
         # Aim a little inside each limit, since a design just outside is of no use.
-        return np.append(-excesses - 0.03 * np.abs(models[1:]).max(axis=1), min(spare, 1e3))
+        return np.append(-excesses - 0.03 * np.abs(models[1:]).max(axis=1), min(float(spare), 1e3))
 
     points = []
     for reach in (0.7, 2.0):

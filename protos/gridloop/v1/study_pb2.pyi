@@ -416,6 +416,7 @@ class Ems(_message.Message):
     IGNORES_FIELD_NUMBER: _builtins.int
     CHARGE_TO_SOC_FIELD_NUMBER: _builtins.int
     SHADOW_PRICE_PER_TONNE_FIELD_NUMBER: _builtins.int
+    COMMIT_STEPS_FIELD_NUMBER: _builtins.int
     strategy: Global___Strategy.ValueType
     """How it decides."""
     horizon_hours: _builtins.float
@@ -427,6 +428,10 @@ class Ems(_message.Message):
     shadow_price_per_tonne: _builtins.float
     """Money per tonne of CO2 that it adds to its own view of costs, and that nobody pays. The planner
     raises it until `limits.co2_tonnes` is met.
+    """
+    commit_steps: _builtins.int
+    """The steps, from the present one, in which predictive dispatch plans with whole units. After
+    them a unit may be partly on. Each further step roughly doubles the time and saves a little.
     """
     @_builtins.property
     def ignores(self) -> _containers.RepeatedScalarFieldContainer[Global___HiddenCost.ValueType]:
@@ -441,17 +446,22 @@ class Ems(_message.Message):
         ignores: _abc.Iterable[Global___HiddenCost.ValueType] | None = ...,
         charge_to_soc: _builtins.float | None = ...,
         shadow_price_per_tonne: _builtins.float = ...,
+        commit_steps: _builtins.int | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_charge_to_soc", b"_charge_to_soc", "_horizon_hours", b"_horizon_hours", "charge_to_soc", b"charge_to_soc", "horizon_hours", b"horizon_hours"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_charge_to_soc", b"_charge_to_soc", "_commit_steps", b"_commit_steps", "_horizon_hours", b"_horizon_hours", "charge_to_soc", b"charge_to_soc", "commit_steps", b"commit_steps", "horizon_hours", b"horizon_hours"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_charge_to_soc", b"_charge_to_soc", "_horizon_hours", b"_horizon_hours", "charge_to_soc", b"charge_to_soc", "forecast", b"forecast", "horizon_hours", b"horizon_hours", "ignores", b"ignores", "shadow_price_per_tonne", b"shadow_price_per_tonne", "strategy", b"strategy"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_charge_to_soc", b"_charge_to_soc", "_commit_steps", b"_commit_steps", "_horizon_hours", b"_horizon_hours", "charge_to_soc", b"charge_to_soc", "commit_steps", b"commit_steps", "forecast", b"forecast", "horizon_hours", b"horizon_hours", "ignores", b"ignores", "shadow_price_per_tonne", b"shadow_price_per_tonne", "strategy", b"strategy"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__charge_to_soc: _TypeAlias = _typing.Literal["charge_to_soc"]  # noqa: Y015
     _WhichOneofArgType__charge_to_soc: _TypeAlias = _typing.Literal["_charge_to_soc", b"_charge_to_soc"]  # noqa: Y015
+    _WhichOneofReturnType__commit_steps: _TypeAlias = _typing.Literal["commit_steps"]  # noqa: Y015
+    _WhichOneofArgType__commit_steps: _TypeAlias = _typing.Literal["_commit_steps", b"_commit_steps"]  # noqa: Y015
     _WhichOneofReturnType__horizon_hours: _TypeAlias = _typing.Literal["horizon_hours"]  # noqa: Y015
     _WhichOneofArgType__horizon_hours: _TypeAlias = _typing.Literal["_horizon_hours", b"_horizon_hours"]  # noqa: Y015
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__charge_to_soc) -> _WhichOneofReturnType__charge_to_soc | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__commit_steps) -> _WhichOneofReturnType__commit_steps | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__horizon_hours) -> _WhichOneofReturnType__horizon_hours | None: ...
 
