@@ -17,7 +17,7 @@ SCRIPTS := $(filter-out $(FOLDERS) tests build, \
 	$(sort $(foreach file,$(wildcard */*.py */*/*.py),$(firstword $(subst /, ,$(file))))))
 PROTOS := $(wildcard protos/gridloop/*/*.proto)
 
-.PHONY: help install demo test check lint types format stubs wheel bench constraints links
+.PHONY: help install demo test check lint types format stubs reference wheel bench constraints links
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z]+:.*## / {printf "make %-12s %s\n", $$1, $$2}' Makefile
@@ -41,6 +41,8 @@ lint: $(TOOLS) links ## Check style, the contract, the stubs, the import layers 
 	@$(call generate,build/stubs)
 	@diff -rq -x '*.proto' -x __init__.py -x py.typed -x __pycache__ \
 		build/stubs/gridloop protos/gridloop || { echo "Stale stubs: run make stubs"; exit 1; }
+	@rm -rf build/reference && $(BIN)/python -m tools.reference build/reference
+	@diff -rq build/reference docs/reference || { echo "Stale pages: run make reference"; exit 1; }
 	PYTHONPATH=build/typing $(BIN)/lint-imports --no-cache --no-logo
 	$(BIN)/hadolint Dockerfile
 
@@ -54,6 +56,9 @@ format: $(TOOLS) ## Format Python and .proto files, and apply ruff's safe fixes
 
 stubs: $(TOOLS) ## Regenerate the committed stubs from the .proto files
 	@$(call generate,protos)
+
+reference: stubs ## Regenerate the stubs, and the reference pages under docs/reference
+	$(BIN)/python -m tools.reference docs/reference
 
 wheel: $(TOOLS) ## Build the source archive and the wheel into dist/
 	$(BIN)/python -m build

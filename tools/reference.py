@@ -1,0 +1,127 @@
+"""Write the reference pages from the contract: `python -m tools.reference FOLDER`."""
+
+import re
+import sys
+from collections.abc import Iterator
+from importlib import import_module
+from pathlib import Path
+
+from google.protobuf.descriptor import (
+    Descriptor,
+    EnumDescriptor,
+    FieldDescriptor,
+    ServiceDescriptor,
+)
+from google.protobuf.descriptor_pb2 import FieldDescriptorProto
+
+from gridloop.model.rules import is_map, rule_of
+from gridloop.v1.study_pb2 import Study
+from tools.contract import PROTOS, Types, comments
+
+_NOTICE = "<!-- Written by `make reference` from the .proto files. Edit those instead. -->"
+_PLAIN = {"double": "number", "uint32": "whole number", "string": "text", "bool": "true or false"}
+_RANGES = {"min": "≥", "above": ">", "max": "≤", "below": "<"}
+_STUDY = Types.reached_from(Study.DESCRIPTOR)
+
+
+def study_page() -> Iterator[str]:
+    yield f"# Study keys\n\n{_NOTICE}\n"
+    yield "Every key of a study file. [Writing a study](../study.md) shows how they fit together."
+    yield "A number with no default given here is 0 when it is left out.\n"
+    for message in _STUDY.messages:
+        yield from _message(message, plain=True)
+    for enum in _STUDY.enums:
+        yield from _enum(enum, plain=True)
+
+
+def rpc_page() -> Iterator[str]:
+    yield f"# RPCs\n\n{_NOTICE}\n"
+    yield "The package is `gridloop.v1`. `Study` and its parts are under [study keys](study.md)."
+    yield "[Services](../services.md) lists the status codes.\n"
+    modules = [import_module(f"gridloop.v1.{f.stem}_pb2") for f in sorted(PROTOS.rglob("*.proto"))]
+    services = [one for module in modules for one in module.DESCRIPTOR.services_by_name.values()]
+    for service in services:
+        yield from _service(service)
+    methods = [method for service in services for method in service.methods]
+    types = Types.reached_from(*(one for m in methods for one in (m.input_type, m.output_type)))
+    for message in types.messages:
+        if message not in _STUDY.messages:
+            yield from _message(message, plain=False)
+    for enum in types.enums:
+        if enum not in _STUDY.enums:
+            yield from _enum(enum, plain=False)
+
+
+def _service(service: ServiceDescriptor) -> Iterator[str]:
+    yield from _heading(service.name, service.full_name, "Call", "Request", "Response", "Meaning")
+    for method in service.methods:
+        request = "stream of " * method.client_streaming + _link(method.input_type, plain=False)
+        response = "stream of " * method.server_streaming + _link(method.output_type, plain=False)
+        yield _row(f"`{method.name}`", request, response, comments()[method.full_name])
+    yield ""
+
+
+def _message(message: Descriptor, *, plain: bool) -> Iterator[str]:
+    columns = ("Key", "Type", "Rule", "Meaning") if plain else ("Field", "Type", "Meaning")
+    yield from _heading(message.name, message.full_name, *columns)
+    for field in message.fields:
+        rule = [_rule(field)] if plain else []
+        yield _row(f"`{field.name}`", _type(field, plain), *rule, comments()[field.full_name])
+    yield ""
+
+
+def _enum(enum: EnumDescriptor, *, plain: bool) -> Iterator[str]:
+    yield from _heading(enum.name, enum.full_name, "Value", "Meaning")
+    prefix = re.sub("(?<!^)([A-Z])", r"_\1", enum.name).upper() + "_"
+    for value in enum.values:
+        name = f"`{value.name.removeprefix(prefix).lower() if plain else value.name}`"
+        meaning = comments()[f"{enum.full_name}.{value.name}"]
+        if value.number or meaning != "Not given.":
+            yield _row(name if value.number else "left out", meaning)
+    yield ""
+
+
+def _type(field: FieldDescriptor, plain: bool) -> str:
+    if field.message_type and is_map(field):
+        return f"map of {_type(field.message_type.fields_by_name['value'], plain)}"
+    if named := field.message_type or field.enum_type:
+        kind = _link(named, plain=plain)
+    else:
+        kind = FieldDescriptorProto.Type.Name(field.type).removeprefix("TYPE_").lower()  # type: ignore[arg-type]
+        kind = _PLAIN.get(kind, kind) if plain else kind
+    return f"list of {kind}" if field.is_repeated else kind
+
+
+def _rule(field: FieldDescriptor) -> str:
+    stated = {option.name: value for option, value in rule_of(field).ListFields()}
+    parts = ["required"] * ("required" in stated)
+    parts += [f"{sign} {stated[name]:.10g}" for name, sign in _RANGES.items() if name in stated]
+    parts += [f"default {stated['fallback']:g}"] if "fallback" in stated else []
+    return ", ".join(parts)
+
+
+def _link(named: Descriptor | EnumDescriptor, *, plain: bool) -> str:
+    if not named.full_name.startswith("gridloop."):
+        return f"`{named.full_name}`"
+    is_elsewhere = not plain and named in (*_STUDY.messages, *_STUDY.enums)
+    return f"[{named.name}]({'study.md' * is_elsewhere}#{named.name.lower()})"
+
+
+def _heading(title: str, full_name: str, *columns: str) -> list[str]:
+    return [
+        f"## {title}\n",
+        f"{comments()[full_name]}\n",
+        _row(*columns),
+        "|---" * len(columns) + "|",
+    ]
+
+
+def _row(*cells: str) -> str:
+    return "| " + " | ".join(cell.replace("|", r"\|") for cell in cells) + " |"
+
+
+if __name__ == "__main__":
+    folder = Path(sys.argv[1])
+    folder.mkdir(parents=True, exist_ok=True)
+    for file, page in (("study.md", study_page), ("rpcs.md", rpc_page)):
+        (folder / file).write_text("\n".join(page()), encoding="utf-8")
