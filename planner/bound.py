@@ -21,6 +21,7 @@ from gridloop.planner.space import Space
 
 TOLERANCE = 2e-4
 _MOST_ROUNDS = 400
+_PENALTY_RISES, _PENALTY_RISE = 2, 100.0
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,10 @@ class Point:
     sizes: Array
     cost: float
     tangents: Sequence[Tangent]
+
+    @property
+    def breaks_limits(self) -> bool:
+        return any(tangent.broken for tangent in self.tangents)
 
 
 @dataclass(frozen=True)
@@ -55,11 +60,34 @@ def prove_bound(
         return Point(sizes, float(owning + sum(one.cost for one in tangents)), tangents)
 
     guess = _first_guess(cases[0].site, space)
-    best, reach = touch(space.affordable(guess)), 0.5
+    best, lower = _descend(touch(space.affordable(guess)), guess, space, floor, touch, report)
+    for _ in range(_PENALTY_RISES):
+        if not best.breaks_limits:
+            break
+        # Either no design meets the limits, or breaking them was merely cheaper.
+        for relaxation in relaxations:
+            relaxation.raise_penalty(_PENALTY_RISE)
+        best, lower = _descend(touch(best.sizes), guess, space, floor, touch, report)
+
+    sizes = space.snap(best.sizes)
+    built = touch(sizes) if space.unit.any() else Point(sizes, best.cost, best.tangents)
+    return Bound(lower, best, built, floor)
+
+
+def _descend(
+    best: Point,
+    guess: Array,
+    space: Space,
+    floor: Floor,
+    touch: Callable[[Array], Point],
+    report: Callable[[float, float], None],
+) -> tuple[Point, float]:
+    """Add planes until the floor meets the cheapest point. Return both."""
+    reach = 0.5
     for _ in range(_MOST_ROUNDS):
         lower = min(floor.at(floor.lowest(space.low, space.high)), best.cost)
         report(lower, best.cost)
-        if best.cost - lower <= TOLERANCE * abs(best.cost) and _is_decided(best, lower):
+        if _is_decided(best, lower):
             break
         # Staying near the best design so far keeps both the rounds and the pivots few.
         step = reach * np.maximum(best.sizes, guess / 2)
@@ -73,16 +101,13 @@ def prove_bound(
         elif gained < 0:
             reach *= 0.6
         best = trial if gained > 0 else best
-
-    sizes = space.snap(best.sizes)
-    built = touch(sizes) if space.unit.any() else Point(sizes, best.cost, best.tangents)
-    return Bound(lower, best, built, floor)
+    return best, lower
 
 
 def _is_decided(best: Point, lower: float) -> bool:
     """A design just outside a limit must not pass for proof that none is inside."""
-    is_outside = any(tangent.broken for tangent in best.tangents)
-    return not is_outside or best.cost - lower <= 1e-7 * abs(best.cost)
+    share = 1e-7 if best.breaks_limits else TOLERANCE
+    return best.cost - lower <= share * abs(best.cost) + 1e-9
 
 
 def _first_guess(site: Site, space: Space) -> Array:

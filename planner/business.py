@@ -1,6 +1,7 @@
 """A design against the site as it stands."""
 
 from collections.abc import Iterable
+from concurrent.futures import Executor, Future
 
 import numpy as np
 
@@ -9,6 +10,8 @@ from gridloop.model.series import Array
 from gridloop.model.site import Site
 from gridloop.planner import finance
 from gridloop.planner.appraisal import Appraisal
+from gridloop.planner.carbon import under_cap
+from gridloop.planner.evaluator import Ems, Evaluator
 from gridloop.planner.finance import Payments
 from gridloop.v1.result_pb2 import BusinessCase, CashFlow
 from gridloop.v1.study_pb2 import Study
@@ -26,6 +29,11 @@ def as_it_stands(site: Site) -> Site:
             if not sizing.exists:
                 sizing.stated.CopyFrom(Size(fixed=0))
     return Site.of(study, site.calendar)
+
+
+def start_baseline(site: Site, ems: Ems, threads: Executor) -> Future[Appraisal]:
+    standing = as_it_stands(site)
+    return threads.submit(under_cap, Evaluator(standing, ems, threads), standing.design({}))
 
 
 def business_case(design: Appraisal, baseline: Appraisal) -> BusinessCase:

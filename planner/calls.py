@@ -1,25 +1,15 @@
 """The planner's calls, from request message to response messages."""
 
-import math
-from collections.abc import Callable, Iterator
-from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 
 from gridloop.model import schedule
-from gridloop.model.problems import LimitError, Problem
 from gridloop.model.site import Site
-from gridloop.planner import bound as bounds
-from gridloop.planner.appraisal import Appraisal
-from gridloop.planner.business import as_it_stands
-from gridloop.planner.carbon import under_cap
+from gridloop.planner.business import start_baseline
+from gridloop.planner.carbon import shadow_price_range, under_cap
 from gridloop.planner.evaluator import Ems, Evaluator
-from gridloop.planner.limits import CO2, YearlyLimit
 from gridloop.planner.result import to_result
-from gridloop.planner.search.driver import most_trials, search
-from gridloop.planner.search.terrain import Terrain
-from gridloop.planner.space import Space
-from gridloop.v1 import planner_pb2
 from gridloop.v1.planner_pb2 import EvaluateRequest, EvaluateResponse, PlanRequest, PlanResponse
-from gridloop.v1.result_pb2 import Foresight, Result
 
 # Simulations in flight at once. It sets how many EMS workers can be kept busy, not the answer.
 _THREADS = 16
@@ -28,10 +18,11 @@ _THREADS = 16
 def evaluate(request: EvaluateRequest, ems: Ems, send: Callable[[EvaluateResponse], None]) -> None:
     site = Site.from_study(request.study, within="study")
     design = site.design(request.design)
+    is_new = any(size and not site.sizes[name].exists for name, size in design.items())
+    is_steered = any(shadow_price_range(site))
     with ThreadPoolExecutor(_THREADS) as threads:
         evaluator = Evaluator(site, ems, threads)
-        is_new = any(size and not site.sizes[name].exists for name, size in design.items())
-        baseline = _start_baseline(site, ems, threads) if is_new else None
+        baseline = start_baseline(site, ems, threads) if is_new or is_steered else None
         appraisal = under_cap(evaluator, design)
         for part in schedule.split(evaluator.setpoints(appraisal)):
             send(EvaluateResponse(schedule=schedule.to_schedule(part)))
@@ -40,91 +31,14 @@ def evaluate(request: EvaluateRequest, ems: Ems, send: Callable[[EvaluateRespons
 
 
 def plan(request: PlanRequest, ems: Ems, send: Callable[[PlanResponse], None]) -> None:
+    # SciPy and the solver take longer to import than many an evaluation takes to run.
+    from gridloop.planner.planning import choose_design
+
     site = Site.from_study(request.study, within="study")
-    space, progress = Space.of(site), planner_pb2.Progress(stage=planner_pb2.STAGE_BOUND)
-
-    def on_round(lower: float, upper: float) -> None:
-        if baseline.done():
-            baseline.result()  # an EMS that cannot be reached should not wait for the bound
-        gap = max((upper - lower) / (abs(upper) or 1.0), bounds.TOLERANCE)
-        progress.done = max(progress.done, math.log(gap) / math.log(bounds.TOLERANCE))
-        progress.lower_bound = lower
-        send(PlanResponse(progress=progress))
-
-    def on_batch() -> None:
-        progress.stage, progress.evaluations = planner_pb2.STAGE_SEARCH, len(evaluator.seen)
-        progress.done = min(len(evaluator.seen) / trials, 1.0)
-        if evaluator.best.is_within_limits:
-            progress.best_cost = evaluator.best.annual_cost
-        send(PlanResponse(progress=progress))
-
-    send(PlanResponse(progress=progress))
     with ThreadPoolExecutor(_THREADS) as threads:
-        evaluator = Evaluator(site, ems, threads, on_batch)
-        trials = most_trials(site, len(evaluator.cases), len(space.names))
-        baseline = _start_baseline(site, ems, threads)
-        bound = bounds.prove_bound(space, evaluator.cases, threads, on_round)
-        _raise_unreachable(bound)
-        foresight = under_cap(evaluator, space.design(bound.built.sizes))
-        search(Terrain(space, evaluator, bound, trials))
-        if CO2 in evaluator.best.excesses:
-            under_cap(evaluator, evaluator.best.candidate.design)
-        best = evaluator.best
-        _raise_unmet(best, len(evaluator.seen))
-        result = to_result(best, baseline.result())
-
-    _add_bound(result, bound, foresight)
-    result.evaluations = len(evaluator.seen)
-    result.warnings.extend(_at_their_limits(site, best))
-    for part in schedule.split(evaluator.setpoints(best)):
+        result, setpoints = choose_design(
+            site, ems, threads, lambda progress: send(PlanResponse(progress=progress))
+        )
+    for part in schedule.split(setpoints):
         send(PlanResponse(schedule=schedule.to_schedule(part)))
     send(PlanResponse(result=result))
-
-
-def _start_baseline(site: Site, ems: Ems, threads: Executor) -> Future[Appraisal]:
-    standing = as_it_stands(site)
-    return threads.submit(under_cap, Evaluator(standing, ems, threads), standing.design({}))
-
-
-def _add_bound(result: Result, bound: bounds.Bound, foresight: Appraisal) -> None:
-    # The two can cross by the solver's rounding where the EMS is ideal. More would be a fault.
-    crossed = 0 < bound.lower - result.annual_cost <= 1e-7 * abs(result.annual_cost) + 1e-6
-    result.lower_bound = result.annual_cost if crossed else bound.lower
-    if result.lower_bound > 0:
-        result.gap = result.annual_cost / result.lower_bound - 1
-    result.foresight.CopyFrom(
-        Foresight(
-            design=foresight.candidate.design,
-            promised_cost=bound.built.cost,
-            actual_cost=foresight.annual_cost,
-            broken_limits=foresight.broken_limits(),
-        )
-    )
-
-
-def _raise_unreachable(bound: bounds.Bound) -> None:
-    worst: dict[YearlyLimit, float] = {}
-    for tangent in bound.optimum.tangents:
-        for limit, reading in tangent.broken.items():
-            worst[limit] = max(worst.get(limit, reading), reading)
-    if worst:
-        cause = "cannot be met even with perfect foresight: the nearest design"
-        raise _limit_error({one.name: f"{cause} {one.describe(worst[one])}" for one in worst})
-
-
-def _raise_unmet(best: Appraisal, tried: int) -> None:
-    if broken := best.broken_limits():
-        cause = f"was met by none of the {tried} designs tried under this EMS: the nearest"
-        raise _limit_error({name: f"{cause} {what}" for name, what in broken.items()})
-
-
-def _limit_error(reasons: dict[str, str]) -> LimitError:
-    mend = "relax this or another limit, or allow larger sizes"
-    return LimitError(Problem(f"study.limits.{n}", f"{why}; {mend}") for n, why in reasons.items())
-
-
-def _at_their_limits(site: Site, best: Appraisal) -> Iterator[str]:
-    for name, size in best.candidate.sizes:
-        if (sizing := site.sizes[name]).is_open and size >= sizing.high:
-            largest = f"{size:,.6g} {sizing.measure}"
-            yield f"{name} is at its largest allowed size, {largest}. A higher max may cost less."

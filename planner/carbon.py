@@ -41,10 +41,10 @@ def under_cap(evaluator: Evaluator, design: Design) -> Appraisal:
         tried = evaluator.appraise([Candidate.of(design, price) for price in prices])
         return next((i for i, one in enumerate(tried) if one.excesses.get(CO2, 0) <= 0), None)
 
-    low, high = stated, _ = shadow_price_range(evaluator.site)
-    if lowest_within([low]) is not None or high == low or lowest_within([high]) is None:
+    stated, high = shadow_price_range(evaluator.site)
+    if lowest_within([stated]) is not None or high == stated or lowest_within([high]) is None:
         return evaluator.appraise([Candidate.of(design, stated)])[0]
-    low = max(low, high / 4096)
+    low = max(stated, high / 4096)
     for _ in range(_ROUNDS):
         prices = np.geomspace(low, high, 4).tolist()
         prices[-1], found = high, lowest_within(prices[1:3])

@@ -56,7 +56,7 @@ def simulated_years(study: Study) -> list[int]:
         return [1]
     last = study.finance.years
     if study.finance.simulated_years:
-        return sorted({1, *study.finance.simulated_years})
+        return sorted({1, last, *study.finance.simulated_years})
     years = {1, (1 + last) // 2, last}
     for cost in fading:
         # Fade starts afresh with a replacement, and no line can be drawn across that.

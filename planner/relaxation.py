@@ -17,7 +17,8 @@ from gridloop.planner.finance import CARBON
 from gridloop.planner.limits import YearlyLimit, yearly_limits
 
 # A limit may be broken, at this many times the dearest cost, so that every design has a cost and a
-# slope that leads back within the limits. Allowing it can only lower the bound.
+# slope that leads back within the limits. Allowing it can only lower the bound. Where meeting a
+# limit costs even more, the penalty is raised.
 _PENALTY = 300.0
 
 
@@ -27,6 +28,8 @@ class Tangent:
 
     cost: float
     slope: Array
+    # The part of the cost that is the penalty for broken limits, and that nobody would pay.
+    penalty: float
     # By limit: what it reads if it is broken, and the annual cost of a unit less of what it counts.
     broken: dict[YearlyLimit, float]
     shadow_prices: dict[str, float]
@@ -46,20 +49,22 @@ class Relaxation:
         weights = account_weights(case)
         costs = _weighted(matrix, weights)
         permits = 1000 * finance.free_permits_tonnes * weights[Account.CO2_KG]
-        self._matrix, self._constant = matrix, -permits
+        self._matrix, self._constant = matrix, _constant(matrix, weights) - permits
         self._limits = list(yearly_limits(site.study.limits))
         # The solver works with costs near 1, and with limits in kW rather than kWh a year.
         self._unit = float(np.median(np.abs(costs[costs != 0]))) if costs.any() else 1.0
         self._hours = float(site.calendar.hours.mean())
+        dearest = float(np.sort(costs)[-site.calendar.steps]) / self._unit
+        self._penalty = _PENALTY * max(dearest, 1.0)
         self._solver = solver.new_solver()
-        self._solver.LoadModelFromProto(self._model(costs / self._unit, site.calendar.steps))
+        self._solver.LoadModelFromProto(self._model(costs / self._unit))
 
         self._sized_columns = np.flatnonzero(matrix.upper.per_size.any(axis=1))
         self._sized_rows = np.flatnonzero(matrix.limit.per_size.any(axis=1))
         self._set_upper = [self._solver.variable(i).SetUb for i in self._sized_columns.tolist()]
         self._set_limit = [self._solver.constraint(i).SetBounds for i in self._sized_rows.tolist()]
 
-    def _model(self, costs: Array, steps: int) -> linear_solver_pb2.MPModelProto:
+    def _model(self, costs: Array) -> linear_solver_pb2.MPModelProto:
         matrix, count = self._matrix, len(self._limits)
         coefficients, ceilings = matrix.coefficients, np.zeros(count)
         if count:
@@ -68,20 +73,24 @@ class Relaxation:
                 [[coefficients, None], [rows / self._hours, -sparse.identity(count)]], format="csr"
             )
         for index, limit in enumerate(self._limits):
-            fixed = sum(w * matrix.totals[a].constant for a, w in limit.weights.items())
-            ceilings[index] = (limit.ceiling - fixed) / self._hours
-        penalty = _PENALTY * max(float(np.sort(costs)[-min(steps, len(costs))]), 1.0)
+            ceilings[index] = (limit.ceiling - _constant(matrix, limit.weights)) / self._hours
         model = model_builder_helper.ModelBuilderHelper()
         model.fill_model_from_sparse_data(
             np.append(matrix.lower, np.zeros(count)),
             np.append(matrix.upper.base, np.full(count, np.inf)),
-            np.append(costs, np.full(count, penalty)),
+            np.append(costs, np.full(count, self._penalty)),
             np.append(np.where(matrix.equality, matrix.limit.base, -np.inf), [-np.inf] * count),
             np.append(matrix.limit.base, ceilings),
             coefficients,
         )
         proto: linear_solver_pb2.MPModelProto = model_builder_helper.to_mpmodel_proto(model)
         return proto
+
+    def raise_penalty(self, factor: float) -> None:
+        """Earlier tangents stay valid, since no cost falls."""
+        self._penalty *= factor
+        for index in range(len(self._matrix.lower), self._solver.NumVariables()):
+            self._solver.Objective().SetCoefficient(self._solver.variable(index), self._penalty)
 
     def tangent(self, sizes: Array) -> Tangent:
         matrix, solution = self._matrix, self._solve(sizes)
@@ -93,6 +102,7 @@ class Relaxation:
         return Tangent(
             solution.objective_value * self._unit + self._constant,
             slope * self._unit,
+            sum(solution.variable_value[len(matrix.lower) :]) * self._penalty * self._unit,
             self._broken(solution),
             {limit.name: float(price) for limit, price in zip(self._limits, prices, strict=True)},
         )
@@ -115,16 +125,18 @@ class Relaxation:
     def _broken(self, solution: linear_solver_pb2.MPSolutionResponse) -> dict[YearlyLimit, float]:
         if not self._limits:
             return {}
-        totals, values = (
-            self._matrix.totals,
-            np.array(solution.variable_value)[: -len(self._limits)],
-        )
+        totals = self._matrix.totals
+        values = np.array(solution.variable_value)[: -len(self._limits)]
 
         def total(account: Account) -> float:
             return float(totals[account].per_column @ values) + totals[account].constant
 
         readings = {limit: limit.reading(total) for limit in self._limits}
         return {limit: value for limit, value in readings.items() if limit.excess(value) > 1e-5}
+
+
+def _constant(matrix: Matrix, weights: Mapping[Account, float]) -> float:
+    return sum(weight * matrix.totals[account].constant for account, weight in weights.items())
 
 
 def _weighted(matrix: Matrix, weights: Mapping[Account, float]) -> Array:

@@ -65,15 +65,15 @@ class Space:
     def snap(self, sizes: Array) -> Array:
         """The nearest design that can be built: whole units, or six figures, within the budget."""
         wanted = self.affordable(sizes)
-        figures = 10.0 ** (np.floor(np.log10(np.maximum(wanted, 1e-7 * self.high))) - 5)
+        figures = 10.0 ** (np.floor(np.log10(np.maximum(wanted, 0.1))) - 5)
         grain = np.where(self.unit > 0, self.unit, figures)
-        built = (np.round(wanted / grain) * grain).round(12).clip(self.low, self.high)
+        built = (np.round(wanted / grain) * grain).clip(self.low, self.high)
         # Rounding up can break the budget. Give back what was rounded up most.
         for index in np.argsort((wanted - built) * self.price, kind="stable"):
             if self.price @ built > self.budget * (1 + 1e-12) and built[index] > wanted[index]:
                 built[index] = max(built[index] - grain[index], self.low[index])
-        snapped: Array = built
-        return snapped
+        # A product such as 420036 * 0.1 is not the number that a person would write.
+        return np.array([float(f"{size:.14g}") for size in built])
 
     def scale(self, sizes: Array, annual_cost: float) -> Array:
         """A large change in each size: the size itself, or for a small one a noticeable spend."""

@@ -1,0 +1,113 @@
+"""A plan from start to end: prove the bound, search from its design, and report the gap."""
+
+import math
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor
+
+from gridloop.model.problems import LimitError, Problem
+from gridloop.model.schedule import Table
+from gridloop.model.site import Site
+from gridloop.planner import bound as bounds
+from gridloop.planner.appraisal import Appraisal
+from gridloop.planner.business import start_baseline
+from gridloop.planner.carbon import under_cap
+from gridloop.planner.evaluator import Ems, Evaluator
+from gridloop.planner.limits import CO2, YearlyLimit
+from gridloop.planner.result import to_result
+from gridloop.planner.search.driver import most_trials, search
+from gridloop.planner.search.terrain import Terrain
+from gridloop.planner.space import Space
+from gridloop.v1 import planner_pb2
+from gridloop.v1.result_pb2 import Foresight, Result
+
+
+def choose_design(
+    site: Site, ems: Ems, threads: Executor, report: Callable[[planner_pb2.Progress], None]
+) -> tuple[Result, Table]:
+    """The cheapest design found within the limits, and its setpoints."""
+    space, progress = Space.of(site), planner_pb2.Progress(stage=planner_pb2.STAGE_BOUND)
+
+    def on_round(lower: float, upper: float) -> None:
+        if baseline.done():
+            baseline.result()  # an EMS that cannot be reached should not wait for the bound
+        gap = max((upper - lower) / (abs(upper) or 1.0), bounds.TOLERANCE)
+        progress.done = max(progress.done, math.log(gap) / math.log(bounds.TOLERANCE))
+        progress.lower_bound = lower
+        report(progress)
+
+    def on_batch() -> None:
+        progress.stage, progress.evaluations = planner_pb2.STAGE_SEARCH, len(evaluator.seen)
+        progress.done = min(len(evaluator.seen) / trials, 1.0)
+        if evaluator.best.is_within_limits:
+            progress.best_cost = evaluator.best.annual_cost
+        report(progress)
+
+    report(progress)
+    evaluator = Evaluator(site, ems, threads, on_batch)
+    trials = most_trials(site, len(evaluator.cases), len(space.names))
+    baseline = start_baseline(site, ems, threads)
+    bound = bounds.prove_bound(space, evaluator.cases, threads, on_round)
+    _raise_unreachable(bound)
+    foresight = under_cap(evaluator, space.design(bound.built.sizes))
+    search(Terrain(space, evaluator, bound, trials))
+    best = _best_at_lowest_price(evaluator)
+    _raise_unmet(best, len(evaluator.seen))
+
+    result = to_result(best, baseline.result())
+    _add_bound(result, bound, foresight)
+    result.evaluations = len(evaluator.seen)
+    result.warnings.extend(_at_their_limits(site, best))
+    return result, evaluator.setpoints(best)
+
+
+def _best_at_lowest_price(evaluator: Evaluator) -> Appraisal:
+    """Many shadow prices give the same dispatch. The lowest says what the cap costs."""
+    if CO2 not in evaluator.best.excesses:
+        return evaluator.best
+    lowest = under_cap(evaluator, evaluator.best.candidate.design)
+    is_as_cheap = math.isclose(lowest.annual_cost, evaluator.best.annual_cost)
+    return lowest if lowest.is_within_limits and is_as_cheap else evaluator.best
+
+
+def _add_bound(result: Result, bound: bounds.Bound, foresight: Appraisal) -> None:
+    # The two can cross by the solver's rounding where the EMS is ideal. More would be a fault.
+    crossed = 0 < bound.lower - result.annual_cost <= 1e-7 * abs(result.annual_cost) + 1e-6
+    result.lower_bound = result.annual_cost if crossed else bound.lower
+    if result.lower_bound > 0:
+        result.gap = result.annual_cost / result.lower_bound - 1
+    result.foresight.CopyFrom(
+        Foresight(
+            design=foresight.candidate.design,
+            promised_cost=bound.built.cost - sum(one.penalty for one in bound.built.tangents),
+            actual_cost=foresight.annual_cost,
+            broken_limits=foresight.broken_limits(),
+        )
+    )
+
+
+def _raise_unreachable(bound: bounds.Bound) -> None:
+    worst: dict[YearlyLimit, float] = {}
+    for tangent in bound.optimum.tangents:
+        for limit, reading in tangent.broken.items():
+            worst[limit] = max(worst.get(limit, reading), reading)
+    if worst:
+        cause = "cannot be met even with perfect foresight: the nearest design"
+        raise _limit_error({one.name: f"{cause} {one.describe(worst[one])}" for one in worst})
+
+
+def _raise_unmet(best: Appraisal, tried: int) -> None:
+    if broken := best.broken_limits():
+        cause = f"was met by none of the {tried} designs tried under this EMS: the nearest"
+        raise _limit_error({name: f"{cause} {what}" for name, what in broken.items()})
+
+
+def _limit_error(reasons: dict[str, str]) -> LimitError:
+    mend = "relax this or another limit, or allow larger sizes"
+    return LimitError(Problem(f"study.limits.{n}", f"{why}; {mend}") for n, why in reasons.items())
+
+
+def _at_their_limits(site: Site, best: Appraisal) -> Iterator[str]:
+    for name, size in best.candidate.sizes:
+        if (sizing := site.sizes[name]).is_open and math.isclose(size, sizing.high):
+            largest = f"{size:,.6g} {sizing.measure}"
+            yield f"{name} is at its largest allowed size, {largest}. A higher max may cost less."
