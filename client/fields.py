@@ -12,6 +12,7 @@ from google.protobuf.message import Message
 
 from gridloop.client import scalars
 from gridloop.client.document import Section
+from gridloop.client.layers import EXTENDS
 from gridloop.model.problems import Problem, suggest
 from gridloop.model.series import fill
 from gridloop.v1.values_pb2 import Series, Size
@@ -64,11 +65,12 @@ class FieldReader:
     def _section(self, message: Message, value: object, path: str) -> None:
         fields = message.DESCRIPTOR.fields_by_name
         entries = self._entries(value, path, example=next(iter(fields)))
+        known = [*fields] if path else [*fields, EXTENDS]
         for key, item in entries.items():
             if key in fields:
                 self._field(message, key, item, _join(path, key))
                 continue
-            self.problems.append(Problem(_join(path, key), unknown_key(key, list(fields))))
+            self.problems.append(Problem(_join(path, key), unknown_key(key, known)))
             for meant in difflib.get_close_matches(key.lower(), list(fields), n=1, cutoff=0.7):
                 if meant not in entries:
                     # Read as it was meant, so that what refers to it raises no false alarm.

@@ -5,12 +5,13 @@ import re
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
-from gridloop.client.document import Document, split_path
+from gridloop.client.document import split_path
 from gridloop.client.fields import FieldReader, Reference
+from gridloop.client.layers import Layer, LayerError
 from gridloop.client.seriesfile import Column, SeriesFiles
-from gridloop.client.text import FileError
 from gridloop.model.problems import Problem, StudyError
 from gridloop.model.series import fill
 from gridloop.model.validation import find_problems
@@ -34,7 +35,8 @@ class FileProblem(Problem):
 def read_study(source: StudySource) -> Study:
     """Read and check a YAML or JSON file, or a dict with the same keys, with its series.
 
-    Data files are relative to the study file, or for a dict to the working directory.
+    Data files and `extends` are relative to the file that names them, or for a dict to the
+    working directory.
     Raises StudyError, whose `problems` are all the mistakes found.
     """
     return Reading(source).study
@@ -45,17 +47,17 @@ class Reading:
 
     def __init__(self, source: StudySource) -> None:
         self.study = Study()
-        self._file = Path(source) if isinstance(source, str | os.PathLike) else None
-        self._document = _open(self._file) if self._file else None
+        self._layer = _open({} if isinstance(source, Study) else source)
         self._columns: dict[tuple[str, ...], Column] = {}
         reader = FieldReader()
         if isinstance(source, Study):
             self.study.CopyFrom(source)
         else:
-            reader.read(self.study, self._document.data if self._document else source)
-            files = SeriesFiles(self._file.parent if self._file else Path())
+            reader.read(self.study, self._layer.data)
+            files_in = cache(SeriesFiles)
             for reference in reader.references:
-                self._resolve(reference, files, reader)
+                folder = self._layer.owner(reference.path).folder
+                self._resolve(reference, files_in(folder), reader)
         found = [
             problem
             for problem in find_problems(self.study)
@@ -88,12 +90,16 @@ class Reading:
             self._columns[split_path(reference.path)] = column
 
     def _placed(self, problems: Iterable[Problem]) -> list[Problem]:
-        sourced = [self._with_row(problem) for problem in problems]
-        if self._document is None:
-            return sourced
-        file, line_of = str(self._file), self._document.line_of
-        placed = [FileProblem(p.path, p.message, file, line_of(p.path)) for p in sourced]
-        return [*sorted(placed, key=lambda problem: problem.line or 0)]
+        placed = [self._with_line(self._with_row(problem)) for problem in problems]
+        return sorted(
+            placed, key=lambda p: (p.file, p.line or 0) if isinstance(p, FileProblem) else ("", 0)
+        )
+
+    def _with_line(self, problem: Problem) -> Problem:
+        path, layer = problem.path, self._layer.owner(problem.path)
+        if layer.file is None:
+            return problem
+        return FileProblem(path, problem.message, str(layer.file), layer.line_of(path))
 
     def _with_row(self, problem: Problem) -> Problem:
         """Name the data file behind a series that was read well but holds a wrong value."""
@@ -104,14 +110,13 @@ class Reading:
         return Problem(problem.path, f"{place}: {problem.message}")
 
 
-def _open(file: Path) -> Document:
+def _open(source: str | os.PathLike[str] | Mapping[str, object]) -> Layer:
     try:
-        document = Document(file)
-        if not isinstance(document.data, Mapping):
-            raise FileError("this is not a study, which has keys such as `time` and `loads`")
-    except FileError as error:
-        raise StudyError([FileProblem("", str(error), str(file), error.line)]) from None
-    return document
+        return Layer(Path(source) if isinstance(source, str | os.PathLike) else source)
+    except LayerError as error:
+        if error.file is None:
+            raise StudyError([Problem("", str(error))]) from None
+        raise StudyError([FileProblem("", str(error), str(error.file), error.line)]) from None
 
 
 def _follows(problem: Problem, failed: str) -> bool:
