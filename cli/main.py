@@ -1,10 +1,11 @@
 """The `gridloop` command. Its modules import little, so that help and start-up are quick."""
 
+import os
 from typing import Annotated
 
 import typer
 
-from gridloop.cli import serve, studies
+from gridloop.cli import compare, serve, studies
 
 # Rich's help pages would take longer to import than all the rest.
 app = typer.Typer(
@@ -16,6 +17,7 @@ app = typer.Typer(
 )
 app.command()(studies.plan)
 app.command()(studies.evaluate)
+app.command()(compare.compare)
 app.add_typer(serve.app, name="serve")
 
 
@@ -38,4 +40,6 @@ def _options(
 
 
 def main() -> None:
+    # gRPC reads this as it loads, which no command does before here.
+    os.environ.setdefault("GRPC_VERBOSITY", "ERROR")
     app(prog_name="gridloop")

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
+from gridloop.cli.failures import printable
 from gridloop.cli.figures import amount
 
 if TYPE_CHECKING:
@@ -12,7 +13,9 @@ if TYPE_CHECKING:
 
 
 @contextmanager
-def showing_progress(first_label: str) -> Iterator[Callable[["Progress"], None] | None]:
+def showing_progress(
+    first_label: str, subject: str = ""
+) -> Iterator[Callable[["Progress"], None] | None]:
     """Yield a function that moves the bar, or None where nobody is watching."""
     if not sys.stderr.isatty():
         yield None
@@ -23,7 +26,7 @@ def showing_progress(first_label: str) -> Iterator[Callable[["Progress"], None] 
     from gridloop.v1.planner_pb2 import STAGE_BOUND
 
     display = bars.Progress(
-        bars.TextColumn("{task.description}"),
+        bars.TextColumn("{task.fields[prefix]}{task.description}", markup=False),
         bars.BarColumn(bar_width=16),
         bars.TimeElapsedColumn(),
         bars.TextColumn("{task.fields[detail]}"),
@@ -31,7 +34,8 @@ def showing_progress(first_label: str) -> Iterator[Callable[["Progress"], None] 
         transient=True,
         refresh_per_second=5,
     )
-    task = display.add_task(first_label, total=None, detail="")
+    prefix = f"{printable(subject)}: " if subject else ""
+    task = display.add_task(first_label, total=None, prefix=prefix, detail="")
 
     def update(progress: "Progress") -> None:
         label = "Proving the bound" if progress.stage == STAGE_BOUND else "Trying designs"

@@ -2,7 +2,7 @@
 
 import errno
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -38,7 +38,7 @@ Ems = Annotated[
 
 def plan(study: StudyFile, out: Out, planner: Planner = None, ems: Ems = None) -> None:
     """Choose the sizes that a study leaves open."""
-    _check_options(out, planner, ems)
+    check_options(out, planner, ems)
     with reporting_failures(), connect(planner, ems=ems) as client:
         with showing_progress("Starting") as progress:
             outcome = client.plan(study, progress=progress)
@@ -49,14 +49,19 @@ def evaluate(
     study: StudyFile, out: Out, design: Design = None, planner: Planner = None, ems: Ems = None
 ) -> None:
     """Cost one design under the study's controller."""
-    _check_options(out, planner, ems)
+    check_options(out, planner, ems)
     with reporting_failures(), connect(planner, ems=ems) as client:
         with showing_progress("Simulating"):
             outcome = client.evaluate(study, design)
         _deliver(outcome, out)
 
 
-def _check_options(out: Path, planner: str | None, ems: str | None) -> None:
+def check_options(
+    out: Path,
+    planner: str | None,
+    ems: str | None,
+    files: Sequence[str] = ("result.json", "dispatch.csv"),
+) -> None:
     if planner is not None and ems is not None:
         reason = "a running planner already has its EMS"
         fail(ExitCode.USAGE, f"Error: give --planner or --ems, not both: {reason}")
@@ -64,8 +69,8 @@ def _check_options(out: Path, planner: str | None, ems: str | None) -> None:
         _check_address("--planner", planner)
     if ems is not None:
         _check_address("--ems", ems)
-    with _writing_to(out):
-        _check_writable(out)
+    with writing_to(out):
+        _check_writable(out, files)
 
 
 def _check_address(option: str, address: str) -> None:
@@ -77,7 +82,7 @@ def _check_address(option: str, address: str) -> None:
         fail(ExitCode.USAGE, f"Error: {option}: {error}")
 
 
-def _check_writable(out: Path) -> None:
+def _check_writable(out: Path, files: Sequence[str]) -> None:
     """Find out before a long plan, and without leaving a folder behind if the study is wrong."""
     nearest = next(path for path in (out, *out.parents) if os.path.lexists(path))
     if not nearest.is_dir():
@@ -85,7 +90,7 @@ def _check_writable(out: Path) -> None:
     probe = nearest / f".gridloop.{os.getpid()}"
     probe.touch()
     probe.unlink()
-    for file in (out / "result.json", out / "dispatch.csv"):
+    for file in (out / name for name in files):
         if file.is_dir():
             raise OSError(errno.EISDIR, f"{file} is a folder")
         if file.exists():
@@ -93,7 +98,7 @@ def _check_writable(out: Path) -> None:
 
 
 @contextmanager
-def _writing_to(out: Path) -> Iterator[None]:
+def writing_to(out: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
@@ -106,7 +111,7 @@ def _deliver(outcome: "Outcome", out: Path) -> None:
 
     written: list[Path] = []
     try:
-        with _writing_to(out):
+        with writing_to(out):
             written = outcome.write(out)
     finally:
         # Even if the disk is full, the answer is not lost.

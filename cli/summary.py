@@ -21,10 +21,18 @@ from gridloop.v1.result_pb2 import Result
 Row = tuple[str, str, str]
 
 
-def print_summary(outcome: Outcome, written: Sequence[Path]) -> None:
+def open_console() -> Console:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # names that the terminal cannot spell
-    console = Console(markup=False, highlight=False, emoji=False)
+    return Console(markup=False, highlight=False, emoji=False)
+
+
+def print_warning(console: Console, warning: str) -> None:
+    console.print(Text.assemble(("Warning: ", "bold yellow"), printable(warning)), end="\n\n")
+
+
+def print_summary(outcome: Outcome, written: Sequence[Path]) -> None:
+    console = open_console()
     result, site = outcome.result, Site.from_study(outcome.study)
     is_plan = result.HasField("evaluations")
     sections = {
@@ -41,7 +49,7 @@ def print_summary(outcome: Outcome, written: Sequence[Path]) -> None:
         console.print(printable(outcome.study.name), style="bold underline", end="\n\n")
     _print_sections(console, {title: list(rows) for title, rows in sections.items()})
     for warning in result.warnings:
-        console.print(Text.assemble(("Warning: ", "bold yellow"), printable(warning)), end="\n\n")
+        print_warning(console, warning)
     if written:
         console.print(printable("Wrote " + " and ".join(map(str, written))), soft_wrap=True)
 
@@ -116,6 +124,8 @@ def _business_case(result: Result) -> Iterator[Row]:
     saving = "Saving" if case.annual_saving >= 0 else "Extra cost"
     yield _money(result, saving, abs(case.annual_saving), "a year")
     yield _money(result, "Net present value", case.net_present_value, "")
+    if case.HasField("present_value_ratio"):
+        yield "Present value ratio", f"{case.present_value_ratio:.2f}", "above 1 pays"
     if case.HasField("payback_years"):
         yield "Payback", f"{case.payback_years:.1f}", "years"
     elif case.HasField("present_value_ratio"):
@@ -139,8 +149,14 @@ def _operation(result: Result, site: Site) -> Iterator[Row]:
     for fuel in site.study.fuels:
         used = result.fuel_used.get(fuel.name, 0)
         yield f"Fuel: {fuel.name}", amount(used), f"{fuel.unit or 'units'} a year"
-    if result.co2_kg:
-        yield "CO2", amount(result.co2_kg / 1000), "tonnes a year"
+    before_kg = result.business_case.baseline_co2_kg
+    if result.co2_kg or before_kg:
+        now, before = amount(result.co2_kg / 1000), amount(before_kg / 1000)
+        differs = result.HasField("business_case") and before != now
+        yield "CO2", now, "tonnes a year" + f", against {before} as it stands" * differs
+    if shadow := result.shadow_price_per_tonne:
+        words = "per tonne, unpaid: set ems.shadow_price_per_tonne to it on site"
+        yield _money(result, "Shadow price of CO2", shadow, words)
 
 
 def _scenarios(result: Result) -> Iterator[Row]:
@@ -148,6 +164,8 @@ def _scenarios(result: Result) -> Iterator[Row]:
         words = f"a year, {percent(scenario.probability)} likely"
         if amount(scenario.unserved_kwh) != "0":
             words += f", {amount(scenario.unserved_kwh)} kWh unserved"
+        if len(result.scenarios) > 1 and scenario.annual_cost == result.worst_annual_cost:
+            words += ", the worst"
         yield _money(result, scenario.name, scenario.annual_cost, words)
 
 

@@ -38,7 +38,7 @@ class Outcome:
         """Write result.json and dispatch.csv, making the folder if need be. Returns their paths."""
         paths = [Path(folder, "result.json"), Path(folder, "dispatch.csv")]
         Path(folder).mkdir(parents=True, exist_ok=True)
-        with _replacing(paths[0]) as result, _replacing(paths[1]) as dispatch:
+        with replacing(paths[0]) as result, replacing(paths[1]) as dispatch:
             write_result(self.result, result)
             result.flush()
             write_dispatch(self._stamps(), self.dispatch, dispatch)
@@ -49,7 +49,7 @@ class Outcome:
 
 
 @contextmanager
-def _replacing(path: Path) -> Iterator[TextIO]:
+def replacing(path: Path) -> Iterator[TextIO]:
     """Write beside the file, so that a full disk or Ctrl-C leaves the earlier results whole."""
     draft = path.with_name(f".{path.name}.{os.getpid()}")
     try:

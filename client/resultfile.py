@@ -1,4 +1,4 @@
-"""result.json: written from whatever fields the message has, and read back for its design."""
+"""result.json: written from whatever fields the message has, and read back."""
 
 import json
 import math
@@ -7,17 +7,31 @@ from pathlib import Path
 from typing import Any, TextIO
 
 from google.protobuf.descriptor import FieldDescriptor
+from google.protobuf.json_format import ParseDict, ParseError
 from google.protobuf.message import Message
 
 from gridloop.client import scalars
 from gridloop.client.document import Document
-from gridloop.client.text import FileError
+from gridloop.client.text import FileError, read_text
 from gridloop.model.problems import Problem, StudyError, raise_any
+from gridloop.v1.result_pb2 import Result
 
 
 def write_result(result: Message, file: TextIO) -> None:
     json.dump(_plain(result), file, indent=2, ensure_ascii=False)
     file.write("\n")
+
+
+def read_result(path: Path) -> Result:
+    try:
+        data = json.loads(read_text(path))
+        if isinstance(data, dict) and {"design", "annual_cost"} <= data.keys():
+            return ParseDict(data, Result(), ignore_unknown_fields=True)
+        reason = "it has no design and annual_cost"
+    except (FileError, ParseError, RecursionError, ValueError) as error:
+        reason = str(error)
+    advice = "give a study file, or a folder that plan or evaluate wrote"
+    raise StudyError([Problem("", f"{path} is not a result ({reason}); {advice}")])
 
 
 def read_design(path: Path) -> dict[str, float]:
