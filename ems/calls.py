@@ -32,7 +32,8 @@ def simulate(request: ems_pb2.SimulateRequest) -> Iterator[tuple[ems_pb2.Simulat
 
 def dispatch(request: ems_pb2.DispatchRequest) -> tuple[ems_pb2.DispatchResponse, Work]:
     site = Site.from_study(request.study, within="study")
-    study = with_outages(site.study, [*request.measurements, *request.forecast])
+    reported = [*request.measurements, *request.forecast, *request.state.history]
+    study = with_outages(site.study, reported)
     site = Site.of(study, replace(site.calendar, day_weights=()))
     design = site.design(request.design)
     check_readings(site, design, request)

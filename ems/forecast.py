@@ -64,12 +64,14 @@ def remember(site: Site, state: State, measured: Table) -> None:
 
 
 def _seen(state: State, measured: Table) -> Table:
-    """History and measurements end to end, cut to the history that all series have."""
+    """History and measurements end to end. A series first seen late was as it was then."""
     past = {key: to_array(state.history[key]) for key in measured if key in state.history}
-    depth = min(map(len, past.values())) if len(past) == len(measured) else 0
-    if not depth:
-        return measured
-    return {key: np.concatenate([past[key][-depth:], now]) for key, now in measured.items()}
+    depth = max(map(len, past.values()), default=0)
+    seen = {}
+    for key, now in measured.items():
+        known = np.concatenate([past.get(key, ()), now])
+        seen[key] = np.concatenate([np.full(depth + len(now) - len(known), known[0]), known])
+    return seen
 
 
 def _expect(site: Site, series: Input, seen: Array, steps: Steps) -> Array:

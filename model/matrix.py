@@ -117,11 +117,13 @@ class _Writer:
             (values, (rows.astype(int), places.astype(int))), shape=(len(limit), self.width)
         )
         coefficients.eliminate_zeros()
+        # OR-Tools skips a row with no limit as it loads a model, which would renumber the rest.
+        binds = np.isfinite(limit[:, 0])
         spans = {name: slice(first, first + count) for name, first in self.first.items()}
         return Matrix(
-            coefficients,
-            Bounds(limit[:, 0], limit[:, 1:]),
-            np.concatenate(self.equality),
+            coefficients[binds],
+            Bounds(limit[binds, 0], limit[binds, 1:]),
+            np.concatenate(self.equality)[binds],
             lower[:, 0],
             Bounds(upper[:, 0], upper[:, 1:]),
             self._totals(spans, peak_rates),

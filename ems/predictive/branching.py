@@ -20,7 +20,7 @@ from gridloop.model.program import Program
 
 # The solves that a step is allowed, times the square of the number of steps with whole units.
 _SOLVES = 40
-_NOTHING_KW = 1e-6
+NOTHING_KW = 1e-6
 _NEARLY_WHOLE = 1e-6
 
 # A variable, and the bounds to hold it within.
@@ -52,7 +52,7 @@ class Branching:
     def is_settled(self, values: list[float]) -> bool:
         """A quick test that the present step's values can be applied as they are."""
         for first, second, _ in self._pairs:
-            if values[first] > _NOTHING_KW and values[second] > _NOTHING_KW:
+            if values[first] > NOTHING_KW and values[second] > NOTHING_KW:
                 return False
         return not self.whole
 
@@ -96,7 +96,7 @@ class Branching:
     def _clash(self, values: list[float]) -> list[Limit]:
         """The two ways to part the first pair of columns that exclude each other."""
         for first, second, carrier in self._pairs:
-            if min(values[first], values[second]) <= _NOTHING_KW:
+            if min(values[first], values[second]) <= NOTHING_KW:
                 continue
             if carrier and self._window.present_row(balance_row(carrier)).dual_value() > 50 * NUDGE:
                 continue

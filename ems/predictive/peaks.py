@@ -9,6 +9,7 @@ from gridloop.ems import settings
 from gridloop.ems.forecast import Outlook
 from gridloop.ems.predictive.ring import Dials, coefficient_setters, stacked
 from gridloop.ems.predictive.window import Window
+from gridloop.model.accounts import Account
 from gridloop.model.assets.base import ELECTRICITY
 from gridloop.model.demand_charge import DemandCharge
 from gridloop.model.program import Meter, Program, variable
@@ -22,17 +23,31 @@ def meter_shedding(site: Site, program: Program, meter: Meter, outlook: Outlook)
     """Write the row that a peak bounds, counting shed load as if it had been imported.
 
     So shedding never lowers the charge. Load that the grid could not serve, or only for more than
-    it is worth, is left out.
+    it is worth, is left out. In an outage it bears the charge directly instead, so that no store
+    is saved for a later peak while load goes without.
     """
     assert site.grid
     inputs, metered = program.inputs, meter.kw
     price = site.grid.import_cost_per_kwh(inputs, settings.carbon_price_per_kg(site))
     can_import = site.grid.import_limit_kw(inputs) > 0
+    in_outage = site.grid.available(inputs) == 0
+    per_kwh = meter.charge.kwh_equivalent / program.step_hours
     for load in site.loads:
         if load.carrier == ELECTRICITY or site.heaters:
-            worth_it = can_import & (price < load.spec.unserved_cost_per_kwh)
-            metered += np.asarray(worth_it, dtype=float) * variable(load.key("unserved"))
+            drawn = 1.0 if load.carrier == ELECTRICITY else _drawn_per_kwh_of_heat(site, program)
+            worth_it = price * drawn < load.spec.unserved_cost_per_kwh
+            saved = drawn * np.asarray(worth_it, dtype=float) * variable(load.key("unserved"))
+            metered += np.asarray(can_import, dtype=float) * saved
+            if np.any(in_outage):
+                program.count(load.name, Account.GUIDANCE, per_kwh * in_outage * saved)
     program.at_most(meter.charge.name, metered, np.where(outlook.within, 0.0, inf))
+
+
+def _drawn_per_kwh_of_heat(site: Site, program: Program) -> Array:
+    """The electricity that the least efficient heater takes."""
+    ratios = [program.inputs[heater.key("heat_per_kwh")] for heater in site.heaters]
+    drawn: Array = 1 / np.minimum.reduce(ratios)
+    return drawn
 
 
 class Peaks:
@@ -43,7 +58,10 @@ class Peaks:
         count = 1 + ceil(window.width * hours / _SHORTEST_MONTH_HOURS)
         self._charge = charge
         self._columns = [window.solver.NumVar(0, inf, "") for _ in range(count)]
+        # Warm CLP can leave a column that was in no row below its bound, so each is kept in one.
+        anchor = window.solver.Constraint(-1, inf)
         for column in self._columns:
+            anchor.SetCoefficient(column, 1)
             window.objective.SetCoefficient(column, charge.kwh_equivalent / (hours * price))
         rows = window.rows[charge.name]
         links = [coefficient_setters(rows, [column] * len(rows)) for column in self._columns]

@@ -10,10 +10,11 @@ from gridloop.ems.decision import Decision
 from gridloop.ems.forecast import Outlook
 from gridloop.ems.predictive import costs, guidance
 from gridloop.ems.predictive.aim import aims_kw
-from gridloop.ems.predictive.branching import Answer, Branching, held
+from gridloop.ems.predictive.branching import NOTHING_KW, Answer, Branching, held
 from gridloop.ems.predictive.peaks import Peaks, meter_shedding
 from gridloop.ems.predictive.window import Window, shape_of
 from gridloop.ems.work import Work
+from gridloop.model.accounts import Account
 from gridloop.model.buses import balance_row
 from gridloop.model.expression import Expression
 from gridloop.model.program import Meter, Program
@@ -43,7 +44,7 @@ class Predictive:
     def decide(
         self, state: State, measured: Table, given: Mapping[str, Array], *, explain: bool
     ) -> Decision:
-        """Dispatch the measured steps, stopping short at one where the solver fails."""
+        """Dispatch the measured steps, stopping short if the solver fails or a unit trips."""
         site = self._site
         outlook = forecast.look_ahead(site, state, measured, given)
         program, meters = self._formulate(state, outlook)
@@ -105,6 +106,7 @@ class Predictive:
         metered = [window.index[name] for meter in meters for name, _ in meter.kw.terms]
         kept = [(past[column], column) for column in range(len(past)) if past[column]]
         kept += [(past[column], column) for column in set(metered)]
+        overrides = _overrides(program, window)
         turns = [window.steps(program, objective, state.step, past)]
         for meter, column in zip(meters, metered, strict=True):
             name = meter.charge.name
@@ -123,6 +125,9 @@ class Predictive:
             for history, column in kept:
                 history.append(answer.values[column])
             yield answer
+            # A unit that trips owes no more running time, which only a fresh program knows.
+            if overrides and any(answer.values[column] > NOTHING_KW for column in overrides):
+                return
 
     def _marginal_prices(self, model: _Model, answer: Answer) -> dict[str, float]:
         """Solve once more with the units as decided, and without the nudges that break ties."""
@@ -137,7 +142,23 @@ class Predictive:
             duals = {one: window.present_row(balance_row(one)).dual_value() for one in carriers}
         for variable, cost in zip(present, nudged, strict=True):
             objective.SetCoefficient(variable, cost)
-        return {carrier: round(dual, 9) * self._price + 0.0 for carrier, dual in duals.items()}
+        prices = {carrier: round(dual, 9) * self._price + 0.0 for carrier, dual in duals.items()}
+        # Shedding also bears what keeps it from dodging a demand charge, which nobody pays.
+        for carrier, price in prices.items():
+            losses = [
+                load.spec.unserved_cost_per_kwh
+                for load in self._site.loads
+                if load.carrier == carrier
+                and answer.values[window.index[load.key("unserved")]] > NOTHING_KW
+            ]
+            prices[carrier] = min(price, max(losses, default=price))
+        return prices
+
+
+def _overrides(program: Program, window: Window) -> list[int]:
+    """The columns that are positive where an outage breaks a machine's limits."""
+    entries = (entry for entry in program.entries if entry.account is Account.OVERRIDE_KWH)
+    return [window.index[name] for entry in entries for name, _ in entry.rate.terms]
 
 
 def _past(program: Program) -> list[list[float]]:

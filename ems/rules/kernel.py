@@ -237,8 +237,8 @@ def recovered_heat_kw(sources: Sources) -> float:
 
 
 def offer_heaters(sources: Sources, stores: Stores, electric: Bus) -> None:
-    """Heaters get curtailed electricity free, and what is left to spare at its cheapest price."""
-    free_kw, price = electric.unused_kw, inf
+    """Heaters get wasted electricity free, and what is left to spare at its cheapest price."""
+    free_kw, price = electric.unused_kw + electric.dumped_kw, inf
     spare_kw = electric.free_kw - electric.demand_kw - free_kw
     for store in stores:
         spare_kw += store.can_give_kw * (store.bus == electric.number)

@@ -32,7 +32,7 @@ class Source:
     most_on: int = 0
     on: int = 0
     kw: float = 0.0
-    # A heater's output from electricity that would be curtailed.
+    # A heater's output from electricity that would be curtailed or dumped.
     free_kw: float = 0.0
 
 

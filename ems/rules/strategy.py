@@ -8,6 +8,7 @@ import numpy as np
 from gridloop.ems import merit, settings
 from gridloop.ems.decision import Decision
 from gridloop.ems.rules import compiled, kernel, records
+from gridloop.ems.rules.prices import marginal_prices
 from gridloop.ems.rules.records import Bus, Source, Store
 from gridloop.ems.work import Work
 from gridloop.model.assets.base import ELECTRICITY, HEAT
@@ -71,8 +72,7 @@ def dispatch_by_rule(site: Site, design: Design, state: State, inputs: Table) ->
             table[f"{supply.name}.kw"] -= bus_out[kernel.EXPORTED, records.ELECTRIC_BUS]
     for index, store in enumerate(storage):
         table[store.key("kw")], table[store.key("kwh")] = store_out[:, index]
-    prices = {one: _marginal_price(site, one, supplies, table) for one in site.carriers}
-    return Decision(table, Work(steps), marginal_prices=prices)
+    return Decision(table, Work(steps), marginal_prices=marginal_prices(site, inputs, table))
 
 
 def _supplies(site: Site, design: Design, state: State, inputs: Table) -> Iterator[_Supply]:
@@ -159,17 +159,3 @@ def _share_out(site: Site, design: Design, inputs: Table, bus_out: Array) -> Tab
         table[plant.key("kw")] = available - curtailed
         unused -= curtailed
     return table
-
-
-def _marginal_price(site: Site, carrier: str, supplies: list[_Supply], table: Table) -> float:
-    """The cost of the dearest supply in use in the last step, or of the load that is shed."""
-    prices = [
-        load.spec.unserved_cost_per_kwh
-        for load in site.loads
-        if load.carrier == carrier and table[load.key("unserved_kw")][-1] > 0
-    ] or [
-        float(np.ravel(supply.offer[0])[-1])
-        for supply in supplies
-        if supply.source.bus == _BUS[carrier] and table[f"{supply.name}.kw"][-1] > 0
-    ]
-    return max(prices, default=0.0)

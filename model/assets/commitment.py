@@ -141,7 +141,8 @@ class Commitment:
         """An outage stops a unit whatever its minimum up time and ramp say."""
         if isinstance(available, float):
             return 0.0
-        disturbed = available.min(axis=-1, keepdims=True) < 1
+        # Never ahead of the outage: a unit keeps to its limits for as long as it can.
+        disturbed = np.minimum.accumulate(available, axis=-1) < 1
         upper = program.size(self.sizing) * disturbed.astype(float)
         override = program.column(f"{self.name}.override", upper)
         program.count(self.name, Account.OVERRIDE_KWH, override)
