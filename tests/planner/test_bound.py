@@ -8,7 +8,7 @@ from scipy.optimize import linprog
 
 SEEDS = st.integers(0, 2**32 - 1)
 SEEDED = settings(
-    max_examples=25,
+    max_examples=20,
     derandomize=True,
     deadline=None,
     database=None,

@@ -51,3 +51,12 @@ def test_typical_days_cost_what_the_days_that_they_stand_for_do(planner, island,
         owner[key] = owner[key][:24] * 45 + owner[key][24:] * 15
     full = planner.evaluate(island, design).result
     assert typical.annual_cost == approx(full.annual_cost, rel=0.005)
+
+
+@pytest.mark.parametrize("limits", [{}, {"unserved_share": 0}])
+def test_the_bound_on_a_typical_day_with_units_that_remember(planner, flat, limits):
+    flat["time"] |= {"steps": 24, "day_weights": [1]}
+    flat["generators"][0] |= {"size_kw": {"max": 40}, "min_up_hours": 3, "cost": {"per_year": 50}}
+    result = planner.plan(flat | {"limits": limits}).result
+    assert result.lower_bound == approx(FUEL + 500, rel=5e-4)
+    assert result.design["diesel"] == approx(10, rel=0.01)
