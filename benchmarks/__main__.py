@@ -6,7 +6,8 @@ import platform
 import sys
 from pathlib import Path
 
-from benchmarks.comparisons import KINDS
+from benchmarks.commitment import commitment
+from benchmarks.comparisons import dispatch, plan
 from benchmarks.processes import ROOT, BenchmarkError
 from benchmarks.report import describe
 from gridloop.client import ServiceError, StudyError
@@ -14,10 +15,13 @@ from gridloop.client import ServiceError, StudyError
 CASES = ROOT.parent / "shared" / "acceptance" / "cases"
 EXAMPLES = ROOT / "examples"
 
+KINDS = {"dispatch": dispatch, "plan": plan, "commitment": commitment}
+
 # The rows that run unless others are named, and the most of the peer's time that each may take.
 TARGETS = {
     "dispatch:island-fixed": 1 / 3000,
     "plan:island": 2.0,
+    "commitment:island-week": 1 / 20,
 }
 EXAMPLE_ROWS = ["dispatch:sand-point", "plan:sand-point"]
 

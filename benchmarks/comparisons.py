@@ -6,7 +6,6 @@ import statistics
 import sys
 import tempfile
 import time
-from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -82,9 +81,6 @@ def plan(study_file: Path, repeats: int) -> Comparison:
         f"{agreement} The design costs {result['annual_cost']:,.0f} a year. "
         f"Designs tried: {result['evaluations']}.",
     )
-
-
-KINDS: dict[str, Callable[[Path, int], Comparison]] = {"dispatch": dispatch, "plan": plan}
 
 
 def check_bound(bound: float, optimum: float, tolerance: float) -> str:
