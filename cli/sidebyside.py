@@ -1,6 +1,7 @@
 """A comparison on the terminal."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import groupby
 
@@ -32,8 +33,11 @@ def print_comparison(results: Mapping[str, Result], lines: Sequence[Line]) -> No
         for _, cells in group:
             print_row(cells, "cyan")
         console.print()
-    for warning in _warnings(results):
-        print_warning(console, warning)
+    concerned = defaultdict(list)
+    for name, warning in _warnings(results):
+        concerned[warning].append(name)
+    for warning, columns in concerned.items():
+        print_warning(console, f"{', '.join(columns)}: {warning}")
 
 
 def _label(line: Line) -> str:
@@ -49,16 +53,19 @@ def _figure(value: float | None, unit: str) -> str:
     return percent(value) if unit == SHARE else amount(value)
 
 
-def _warnings(results: Mapping[str, Result]) -> Iterator[str]:
+def _warnings(results: Mapping[str, Result]) -> Iterator[tuple[str, str]]:
     first, unit = next((name, baseline_cost(result)) for name, result in results.items())
     for name, result in results.items():
         # Less than this does not show in three decimals.
         if not math.isclose(baseline_cost(result), unit, rel_tol=5e-4):
             yield (
-                f"{name}: its site as it stands differs from that of {first}. Its business case "
-                f"is against its own, and its costs per unit are against that of {first}."
+                name,
+                (
+                    f"its site as it stands differs from that of {first}. Its business case "
+                    f"is against its own, and its costs per unit are against that of {first}."
+                ),
             )
         if result.foresight.broken_limits:
             limits = ", ".join(result.foresight.broken_limits)
-            yield f"{name}: the jointly sized design breaks {limits} under this controller."
-        yield from (f"{name}: {warning}" for warning in result.warnings)
+            yield name, f"the jointly sized design breaks {limits} under this controller."
+        yield from ((name, warning) for warning in result.warnings)
