@@ -10,6 +10,7 @@ from gridloop.model.accounts import Account
 from gridloop.model.calendar import Calendar
 from gridloop.model.expression import Expression, Value
 from gridloop.model.program import Program, Tie
+from gridloop.model.series import Array
 from gridloop.model.sizing import Design, Sizing
 from gridloop.v1 import assets_pb2
 from gridloop.v1.ems_pb2 import State
@@ -105,7 +106,8 @@ class Commitment:
             return size
         if isinstance(size, Expression):
             return size * np.asarray(np.ceil(available), dtype=np.float64)
-        return unit * np.asarray(np.ceil(available * size / unit - 1e-6).clip(0), dtype=float)
+        units: Array = np.ceil(available * size / unit - 1e-6).clip(0)
+        return unit * units
 
     def _switching(
         self,
