@@ -27,6 +27,7 @@ _STUDY = Types.reached_from(Study.DESCRIPTOR)
 def study_page() -> Iterator[str]:
     yield f"# Study keys\n\n{_NOTICE}\n"
     yield "Every key of a study file. [Writing a study](../study.md) shows how they fit together."
+    yield "A file may also have [`extends`](../commands.md), which the client resolves."
     yield "A number with no default given here is 0 when it is left out.\n"
     for message in _STUDY.messages:
         yield from _message(message, plain=True)

@@ -512,6 +512,8 @@ class Storage(_message.Message):
     COST_FIELD_NUMBER: _builtins.int
     FADE_PER_YEAR_FIELD_NUMBER: _builtins.int
     STATE_OF_HEALTH_FIELD_NUMBER: _builtins.int
+    AVAILABLE_FIELD_NUMBER: _builtins.int
+    OUTAGES_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """A name that no other asset has."""
     carrier: Global___Carrier.ValueType
@@ -532,6 +534,8 @@ class Storage(_message.Message):
     """The share of its capacity lost with each year of age, 0 to 0.2."""
     state_of_health: _builtins.float
     """The capacity that it has when new to the study, as a share of its size."""
+    outages: Global___Outages.ValueType
+    """Whether the EMS sees its outages coming."""
     @_builtins.property
     def size_kwh(self) -> _values_pb2.Size:
         """Capacity in kWh."""
@@ -543,6 +547,10 @@ class Storage(_message.Message):
     @_builtins.property
     def cost(self) -> Global___Cost:
         """Costs, per kWh of size."""
+
+    @_builtins.property
+    def available(self) -> _values_pb2.Series:
+        """The share of its power that can be used: 1 is all and 0 an outage. 1 unless given."""
 
     def __init__(
         self,
@@ -560,10 +568,12 @@ class Storage(_message.Message):
         cost: Global___Cost | None = ...,
         fade_per_year: _builtins.float = ...,
         state_of_health: _builtins.float | None = ...,
+        available: _values_pb2.Series | None = ...,
+        outages: Global___Outages.ValueType = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_charge_efficiency", b"_charge_efficiency", "_discharge_efficiency", b"_discharge_efficiency", "_initial_soc", b"_initial_soc", "_power_per_kwh", b"_power_per_kwh", "_state_of_health", b"_state_of_health", "charge_efficiency", b"charge_efficiency", "cost", b"cost", "discharge_efficiency", b"discharge_efficiency", "initial_soc", b"initial_soc", "inverter", b"inverter", "power_per_kwh", b"power_per_kwh", "size_kwh", b"size_kwh", "state_of_health", b"state_of_health"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_charge_efficiency", b"_charge_efficiency", "_discharge_efficiency", b"_discharge_efficiency", "_initial_soc", b"_initial_soc", "_power_per_kwh", b"_power_per_kwh", "_state_of_health", b"_state_of_health", "available", b"available", "charge_efficiency", b"charge_efficiency", "cost", b"cost", "discharge_efficiency", b"discharge_efficiency", "initial_soc", b"initial_soc", "inverter", b"inverter", "power_per_kwh", b"power_per_kwh", "size_kwh", b"size_kwh", "state_of_health", b"state_of_health"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_charge_efficiency", b"_charge_efficiency", "_discharge_efficiency", b"_discharge_efficiency", "_initial_soc", b"_initial_soc", "_power_per_kwh", b"_power_per_kwh", "_state_of_health", b"_state_of_health", "carrier", b"carrier", "charge_efficiency", b"charge_efficiency", "cost", b"cost", "discharge_efficiency", b"discharge_efficiency", "fade_per_year", b"fade_per_year", "initial_soc", b"initial_soc", "inverter", b"inverter", "min_soc", b"min_soc", "name", b"name", "power_per_kwh", b"power_per_kwh", "self_discharge_per_hour", b"self_discharge_per_hour", "size_kwh", b"size_kwh", "state_of_health", b"state_of_health"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_charge_efficiency", b"_charge_efficiency", "_discharge_efficiency", b"_discharge_efficiency", "_initial_soc", b"_initial_soc", "_power_per_kwh", b"_power_per_kwh", "_state_of_health", b"_state_of_health", "available", b"available", "carrier", b"carrier", "charge_efficiency", b"charge_efficiency", "cost", b"cost", "discharge_efficiency", b"discharge_efficiency", "fade_per_year", b"fade_per_year", "initial_soc", b"initial_soc", "inverter", b"inverter", "min_soc", b"min_soc", "name", b"name", "outages", b"outages", "power_per_kwh", b"power_per_kwh", "self_discharge_per_hour", b"self_discharge_per_hour", "size_kwh", b"size_kwh", "state_of_health", b"state_of_health"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__charge_efficiency: _TypeAlias = _typing.Literal["charge_efficiency"]  # noqa: Y015
     _WhichOneofArgType__charge_efficiency: _TypeAlias = _typing.Literal["_charge_efficiency", b"_charge_efficiency"]  # noqa: Y015
