@@ -39,15 +39,17 @@ def _sample(outlook: Outlook, index: int, day: int) -> Table:
 
 
 def _break_even_kw(site: Site, design: Design, sample: Table, per_kw_hour: float) -> float:
-    """The peak at which one more kW saves as much fuel as it adds to the charge."""
+    """The peak at which one more kW saves as much on energy as it adds to the charge."""
     assert site.grid
     net = merit.net_load_kw(site, design, sample, ELECTRICITY) + np.zeros(length(sample))
-    net = _shaved(site, design, net)
     price = site.grid.import_cost_per_kwh(sample, settings.carbon_price_per_kg(site))
     offers = merit.generator_offers(site, design, sample, ELECTRICITY)
 
-    # As the peak is held lower, each step calls on one dearer generator after another.
-    levels, extras, premium = [], [], np.zeros(len(net))
+    # As the peak is held lower, a step first loses its cheap charging, and then calls on one
+    # dearer generator after another.
+    charging_kw, margin = _cheap_charging(site, design, price + np.zeros(len(net)))
+    levels, extras, premium = [net + charging_kw], [margin], margin
+    net = _shaved(site, design, net)
     for offer in sorted(offers, key=lambda offer: float(offer.cost_per_kwh)):
         dearer = np.maximum(offer.cost_per_kwh - price, premium)
         levels.append(net)
@@ -58,6 +60,21 @@ def _break_even_kw(site: Site, design: Design, sample: Table, per_kw_hour: float
     order = np.argsort(-level, kind="stable")
     saves_enough = extra[order].cumsum() / len(net) >= per_kw_hour
     return max(float(level[order[saves_enough.argmax()]]), 0.0)
+
+
+def _cheap_charging(site: Site, design: Design, price: Array) -> tuple[Array, Array]:
+    """The kW that would fill the stores in each day's cheap hours, and what a kWh of it earns."""
+    days = price.reshape(-1, site.calendar.steps_per_day)
+    kw, margin = np.zeros(days.shape), np.zeros(days.shape)
+    for store in (store for store in site.storage if store.carrier == ELECTRICITY):
+        spec = store.spec
+        worth = days.mean(axis=1, keepdims=True) - spec.cost.per_kwh
+        earns = (worth * spec.charge_efficiency * spec.discharge_efficiency - days).clip(0)
+        hours = (earns > 0).sum(axis=1, keepdims=True).clip(1) * site.calendar.step_hours
+        power_kw = store.power_kw(lambda sizing: design[sizing.name])
+        kw += (earns > 0) * np.minimum(store.band_kwh(design[store.name])[1] / hours, power_kw)
+        margin = np.maximum(margin, earns * (power_kw > 0))
+    return kw.ravel(), margin.ravel()
 
 
 def _shaved(site: Site, design: Design, net: Array) -> Array:
