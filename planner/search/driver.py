@@ -15,6 +15,7 @@ _EFFORT = 600_000
 _CALL_EFFORT, _RULE_STEP_EFFORT, _COMMITTED_STEP_EFFORT = 60, 0.01, 20
 # With this many trials for each size, a search can afford to be thorough.
 _PLENTY = 100
+_SECOND_LOOK_RADIUS = 0.25
 
 
 def most_trials(site: Site, cases: int, dimensions: int) -> int:
@@ -49,6 +50,9 @@ def search(terrain: Terrain) -> None:
         else:
             wide.scatter(terrain, 2 + 3 * dimensions)
     local.refine(terrain, radius, thorough=thorough)
+    if thorough and _start_may_mislead(terrain.site):
+        # Starts and peaks make the cost jagged, so a close look can end in a small dip.
+        local.refine(terrain, _SECOND_LOOK_RADIUS, thorough=True)
 
 
 def _start_may_mislead(site: Site) -> bool:
