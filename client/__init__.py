@@ -11,6 +11,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 __all__ = [
+    "ControlClient",
     "EmsClient",
     "LimitError",
     "Outcome",
@@ -23,6 +24,7 @@ __all__ = [
 
 if TYPE_CHECKING:
     from gridloop.client.connection import connect
+    from gridloop.client.control import ControlClient
     from gridloop.client.ems import EmsClient
     from gridloop.client.errors import ServiceError
     from gridloop.client.outcome import Outcome
@@ -32,6 +34,7 @@ if TYPE_CHECKING:
 else:
     # Each name loads on first use, so that `connect` can start the services before NumPy loads.
     _HOMES = {
+        "ControlClient": "gridloop.client.control",
         "EmsClient": "gridloop.client.ems",
         "LimitError": "gridloop.model.problems",
         "Outcome": "gridloop.client.outcome",
