@@ -1,0 +1,114 @@
+"""The gateway's YAML file, with all of its mistakes reported together."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+from gridloop.client import scalars
+from gridloop.client.channel import split_address
+from gridloop.client.document import Document
+from gridloop.client.errors import ServiceError
+from gridloop.client.resultfile import read_design, to_design
+from gridloop.client.study import FileProblem, read_study
+from gridloop.client.text import FileError
+from gridloop.field.devices import DeviceConfig, read_devices
+from gridloop.field.entries import Entries, between
+from gridloop.model.problems import Problem, StudyError, raise_any
+from gridloop.model.site import Site
+from gridloop.v1.study_pb2 import Study
+
+_TIMES = ("period", "valid", "max_age", "deadline", "timeout")
+_KEYS = ("study", "design", "devices", "ems", "state", *(f"{time}_seconds" for time in _TIMES))
+_EMS = "127.0.0.1:50051"
+_DAY_SECONDS = 86_400
+
+
+@dataclass(frozen=True)
+class Config:
+    """The deadline and the timeout are in real time, and the rest on the gateway's clock."""
+
+    site: Site
+    design: Mapping[str, float]
+    devices: tuple[DeviceConfig, ...]
+    ems: str
+    state: Path | None
+    period_seconds: float
+    valid_seconds: float
+    max_age_seconds: float
+    deadline_seconds: float
+    timeout_seconds: float
+
+
+def read_config(source: str | os.PathLike[str] | Mapping[str, object]) -> Config:
+    """Read a file, or a dict with the same keys. Raises StudyError with every mistake found."""
+    if isinstance(source, Mapping):
+        return _read(source, Path(), None)
+    path = Path(source)
+    try:
+        document = Document(path)
+    except FileError as error:
+        raise StudyError([FileProblem("", str(error), str(path), error.line)]) from None
+    try:
+        return _read(document.data, path.parent, path.with_suffix(".state.json"))
+    except StudyError as error:
+        placed = [
+            found
+            if isinstance(found, FileProblem)
+            else FileProblem(found.path, found.message, str(path), document.line_of(found.path))
+            for found in error.problems
+        ]
+        raise StudyError(sorted(placed, key=lambda found: (found.file, found.line or 0))) from None
+
+
+def _read(data: object, folder: Path, state: Path | None) -> Config:
+    problems: list[Problem] = []
+    top = Entries(data, "", _KEYS, problems)
+    ems = top.get("ems", _replicas, _EMS)
+    state = top.get("state", lambda value: folder / scalars.text(value), state)
+    period = top.get("period_seconds", between(0.01, _DAY_SECONDS), 1.0)
+    valid = top.get("valid_seconds", between(period, 10 * _DAY_SECONDS), 10 * period)
+    max_age = top.get("max_age_seconds", between(0, 10 * _DAY_SECONDS), 5 * period)
+    deadline = top.get("deadline_seconds", between(0.001, 3600), 1.0)
+    timeout = top.get("timeout_seconds", between(0.001, 3600), 1.0)
+    if (site := _site(top, folder)) is None:
+        raise StudyError(problems)
+    design = _design(top, folder, site)
+    devices = read_devices(top, site, design)
+    raise_any(problems)
+    valid = min(valid, site.calendar.step_hours * 3600)
+    return Config(site, design, devices, ems, state, period, valid, max_age, deadline, timeout)
+
+
+def _site(top: Entries, folder: Path) -> Site | None:
+    given = top.data.get("study")
+    try:
+        if isinstance(given, Study):
+            return Site.from_study(given, within="study")
+        name = top.require("study", scalars.text, "the path of the study file")
+        return None if name is None else Site.from_study(read_study(folder / name))
+    except StudyError as error:
+        top.problems += error.problems
+        return None
+
+
+def _design(top: Entries, folder: Path, site: Site) -> dict[str, float]:
+    given = top.data.get("design", {})
+    try:
+        if isinstance(given, Mapping):
+            return site.design(to_design(given))
+        name = top.get("design", scalars.text, None)
+        return {} if name is None else site.design(read_design(folder / name))
+    except StudyError as error:
+        top.problems += error.problems
+        return {}
+
+
+def _replicas(value: object) -> str:
+    addresses = [address.strip() for address in scalars.text(value).split(",")]
+    try:
+        for address in addresses:
+            split_address(address)
+    except ServiceError as error:
+        raise ValueError(str(error)) from None
+    return ",".join(addresses)

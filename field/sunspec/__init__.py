@@ -1,0 +1,1 @@
+"""SunSpec Modbus: its point tables, their encoding, and finding them on a device."""
