@@ -35,7 +35,8 @@ def _start(stack: ExitStack, ems_address: str | None) -> dict[str, str]:
     from gridloop.server.services import Settings, ems_service, planner_service
 
     if simulators:
-        ems_address = stack.enter_context(ems_service(Settings(), simulators)).address
+        # Most of these only ever plan, and loading the solver here too would delay every plan.
+        ems_address = stack.enter_context(ems_service(Settings(), simulators, warm=False)).address
     assert ems_address is not None
     planner = stack.enter_context(planner_service(Settings(), planners, ems_address))
     return {"ems": ems_address, "planner": planner.address}

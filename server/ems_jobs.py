@@ -15,15 +15,15 @@ _BOUNDS_SECONDS = np.array(SOLVE_BOUNDS_SECONDS)
 
 def run(job: Job, send: Callable[[Reply], None]) -> None:
     for response, work in calls.simulate(parse(SimulateRequest, job.request)):
-        send(Reply(response.SerializeToString(), _summarise(work)))
+        send(Reply(response.SerializeToString(), summarise(work)))
 
 
 def dispatch(request: bytes) -> Reply:
     response, work = calls.dispatch(parse(DispatchRequest, request))
-    return Reply(response.SerializeToString(), _summarise(work))
+    return Reply(response.SerializeToString(), summarise(work))
 
 
-def _summarise(work: Work) -> Effort:
+def summarise(work: Work) -> Effort:
     buckets = np.searchsorted(_BOUNDS_SECONDS, work.solve_seconds)
     solves = np.bincount(buckets, minlength=len(_BOUNDS_SECONDS) + 1)
     seconds = float(np.sum(work.solve_seconds))

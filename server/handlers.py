@@ -32,17 +32,15 @@ def build_handler(
     for name, answer in answers.items():
         descriptor = service.methods_by_name[name]
         if descriptor.server_streaming:
-            method = _Method(answer, _meter(metrics, "server_stream", descriptor))
+            method = _Method(answer, meter(metrics, "server_stream", descriptor))
             handlers[name] = grpc.unary_stream_rpc_method_handler(_isolate(method.stream))
         else:
-            method = _Method(answer, _meter(metrics, "unary", descriptor))
+            method = _Method(answer, meter(metrics, "unary", descriptor))
             handlers[name] = grpc.unary_unary_rpc_method_handler(_isolate(method.unary))
     return grpc.method_handlers_generic_handler(service.full_name, handlers)
 
 
-def _meter(
-    metrics: "Metrics | None", kind: str, method: MethodDescriptor
-) -> "MethodMetrics | None":
+def meter(metrics: "Metrics | None", kind: str, method: MethodDescriptor) -> "MethodMetrics | None":
     if metrics is None:
         return None
     return metrics.for_method(kind, method.containing_service.full_name, method.name)
@@ -84,16 +82,22 @@ class _Method:
             _abort(context, failure)
         finally:
             if metrics:
-                code = code if context.is_active() else _why_abandoned(context)
+                code = code if context.is_active() else why_abandoned(context)
                 metrics.record_end(code, time.perf_counter() - began)
 
 
 def _abort(context: grpc.ServicerContext, failure: Failure) -> NoReturn:
+    set_status(context, failure)
+    context.abort(grpc.StatusCode[failure.code], failure.message)
+
+
+def set_status(context: grpc.ServicerContext, failure: Failure) -> None:
     code = grpc.StatusCode[failure.code]
     context.set_trailing_metadata(((DETAILS_KEY, encode_status(code.value[0], failure)),))
-    context.abort(code, failure.message)
+    context.set_code(code)
+    context.set_details(failure.message)
 
 
-def _why_abandoned(context: grpc.ServicerContext) -> str:
+def why_abandoned(context: grpc.ServicerContext) -> str:
     late = context.time_remaining() < _DEADLINE_SLACK_SECONDS
     return "DEADLINE_EXCEEDED" if late else "CANCELLED"

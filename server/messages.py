@@ -31,6 +31,8 @@ class Effort:
     fallbacks: int
     solves: tuple[int, ...]
     solve_seconds: float
+    # For a reply to a reading on a control stream, the name of its Quality.
+    quality: str | None = None
 
 
 @dataclass(frozen=True)
@@ -57,6 +59,9 @@ class Failure:
     code: str
     message: str
     problems: tuple[Problem, ...] = ()
+
+
+SHUTTING_DOWN = Failure("UNAVAILABLE", "the service is shutting down")
 
 
 @dataclass(frozen=True)

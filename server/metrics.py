@@ -2,7 +2,7 @@
 
 import math
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import accumulate
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
@@ -10,6 +10,7 @@ from prometheus_client.core import HistogramMetricFamily
 from prometheus_client.registry import Collector
 
 from gridloop.server.messages import SOLVE_BOUNDS_SECONDS, Effort, Reply, Role, Standing
+from gridloop.v1.control_pb2 import Quality
 
 _LABELS = ("grpc_type", "grpc_service", "grpc_method")
 _HANDLING_BOUNDS_SECONDS = (
@@ -48,6 +49,10 @@ class Metrics:
 
     def for_method(self, kind: str, service: str, method: str) -> "MethodMetrics":
         return MethodMetrics(self, (kind, service, method))
+
+    def watch_streams(self, count: Callable[[], int]) -> None:
+        meaning = "Control streams that are open."
+        Gauge("gridloop_ems_open_streams", meaning, registry=self.registry).set_function(count)
 
 
 class MethodMetrics:
@@ -90,9 +95,19 @@ class _EmsMetrics(Collector):
         self._steps = Counter("gridloop_ems_steps_total", "Steps dispatched.", registry=registry)
         self._fallbacks = Counter(
             "gridloop_ems_fallbacks_total",
-            "Steps that a rule dispatched because the solver failed.",
+            "Steps that a rule dispatched because the solver failed or ran late.",
             registry=registry,
         )
+        replies = Counter(
+            "gridloop_ems_control_replies_total",
+            "Readings answered on control streams, by the quality of the setpoints.",
+            ("quality",),
+            registry=registry,
+        )
+        self._replies = {
+            name: replies.labels(name.removeprefix("QUALITY_").lower() if number else "none")
+            for name, number in Quality.items()
+        }
         self._lock = threading.Lock()
         self._solves = [0] * (len(SOLVE_BOUNDS_SECONDS) + 1)
         self._seconds = 0.0
@@ -103,6 +118,8 @@ class _EmsMetrics(Collector):
             return
         self._steps.inc(effort.steps)
         self._fallbacks.inc(effort.fallbacks)
+        if effort.quality:
+            self._replies[effort.quality].inc()
         with self._lock:
             self._solves = [old + new for old, new in zip(self._solves, effort.solves, strict=True)]
             self._seconds += effort.solve_seconds

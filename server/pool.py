@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from typing import Self
 
 from gridloop.server import messages
-from gridloop.server.messages import CallError, End, Failure, Job, Reply, Role
+from gridloop.server.messages import SHUTTING_DOWN, CallError, End, Failure, Job, Reply, Role
 
 # There is already a worker for each core, and idle BLAS threads spin.
 _ONE_THREAD = dict.fromkeys(
@@ -22,7 +22,6 @@ _ONE_THREAD = dict.fromkeys(
 _QUIET = {"GRPC_VERBOSITY": "ERROR"}
 _PIPE_BYTES = 2**20
 _CANCELLED = Failure("CANCELLED", "the call was cancelled")
-_CLOSING = Failure("UNAVAILABLE", "the service is shutting down")
 
 
 def count_cores() -> int:
@@ -136,7 +135,7 @@ class Pool:
             self._waiting.remove(lease)
             self._changed.notify_all()
             if lease.cancelled or self._closed:
-                raise CallError(_CANCELLED if lease.cancelled else _CLOSING)
+                raise CallError(_CANCELLED if lease.cancelled else SHUTTING_DOWN)
             lease.worker = self._take_idle() or self._launch()
             self._working.add(lease)
             return lease.worker
@@ -174,7 +173,7 @@ class Pool:
 
     def _explain_loss(self, lease: _Lease, worker: _Worker) -> Failure:
         if lease.cancelled or self._closed:
-            return _CANCELLED if lease.cancelled else _CLOSING
+            return _CANCELLED if lease.cancelled else SHUTTING_DOWN
         status = worker.process.returncode
         cause = f"signal {-status}" if status < 0 else f"exit status {status}"
         return Failure(

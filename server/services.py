@@ -12,6 +12,7 @@ from grpc_health.v1 import health, health_pb2, health_pb2_grpc
 from grpc_reflection.v1alpha import reflection
 
 from gridloop.client.channel import MESSAGE_LIMITS, join_address, split_address, split_addresses
+from gridloop.server import streams
 from gridloop.server.handlers import Answer, build_handler
 from gridloop.server.listening import expose, listen
 from gridloop.server.messages import Job, Reply, Role
@@ -53,7 +54,12 @@ class Running:
 
 
 @contextmanager
-def ems_service(settings: Settings, pool: Pool) -> Iterator[Running]:
+def ems_service(settings: Settings, pool: Pool, *, warm: bool = True) -> Iterator[Running]:
+    """Unless `warm`, the solver is loaded by the first call that needs it in this process."""
+    if warm:
+        from gridloop.server.control_jobs import warm_up
+
+        warm_up()
     answers: dict[str, Answer] = {
         "Simulate": partial(_delegate, pool, "Simulate", ""),
         "Dispatch": _dispatch,
@@ -97,22 +103,31 @@ def _serve(
 
             metrics = Metrics(role)
             metrics_address = stack.enter_context(expose(metrics, settings.metrics))
-        handler = build_handler(service, answers, metrics)
-        server = grpc.server(ThreadPoolExecutor(_HOUSEKEEPING_THREADS), [handler], options=_OPTIONS)
-        checks = _add_standard_services(server, service.full_name)
+        handlers = {service.full_name: build_handler(service, answers, metrics)}
+        live = streams.Streams(metrics) if role == "ems" else None
+        if live:
+            handlers[streams.SERVICE.full_name] = live.build_handler()
+        threads = ThreadPoolExecutor(_HOUSEKEEPING_THREADS)
+        server = grpc.server(threads, list(handlers.values()), options=_OPTIONS)
+        checks = _add_standard_services(server, list(handlers))
         address = listen(server, settings.listen)
         server.start()
         try:
             yield Running(address, metrics_address)
         finally:
             checks.enter_graceful_shutdown()
-            server.stop(settings.grace_seconds).wait()
+            # New calls are refused first, so that a caller sent away does not come straight back.
+            stopped = server.stop(settings.grace_seconds)
+            if live:
+                live.stop()
+            stopped.wait()
 
 
-def _add_standard_services(server: grpc.Server, name: str) -> health.HealthServicer:
+def _add_standard_services(server: grpc.Server, names: list[str]) -> health.HealthServicer:
     checks = health.HealthServicer()
-    checks.set(name, health_pb2.HealthCheckResponse.SERVING)
+    for name in names:
+        checks.set(name, health_pb2.HealthCheckResponse.SERVING)
     health_pb2_grpc.add_HealthServicer_to_server(checks, server)
-    names = (name, health.SERVICE_NAME, reflection.SERVICE_NAME)
-    reflection.enable_server_reflection(names, server)
+    offered = (*names, health.SERVICE_NAME, reflection.SERVICE_NAME)
+    reflection.enable_server_reflection(offered, server)
     return checks

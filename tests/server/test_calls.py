@@ -34,16 +34,18 @@ def plan(address, study):
         return list(PlannerServiceStub(channel).Plan(PlanRequest(study=study)))
 
 
-@pytest.mark.parametrize(("fixture", "name"), [("ems", "Ems"), ("planner", "Planner")])
+@pytest.mark.parametrize(
+    ("fixture", "name"), [("ems", "ems"), ("ems", "control"), ("planner", "planner")]
+)
 def test_health_and_reflection(request, fixture, name):
-    service = f"gridloop.v1.{name}Service"
+    service = f"gridloop.v1.{name.title()}Service"
     with open_channel(request.getfixturevalue(fixture).address) as channel:
         for asked in ("", service):
             answer = HealthStub(channel).Check(HealthCheckRequest(service=asked))
             assert answer.status == HealthCheckResponse.SERVING
         database = ProtoReflectionDescriptorDatabase(channel)
         assert service in database.get_services()
-        assert database.FindFileContainingSymbol(service).name == f"gridloop/v1/{fixture}.proto"
+        assert database.FindFileContainingSymbol(service).name == f"gridloop/v1/{name}.proto"
 
 
 def test_more_callers_than_workers_each_get_their_own_answer(ems):

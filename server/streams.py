@@ -1,0 +1,140 @@
+"""Control streams: a thread for each, in the service's own process, until the service stops."""
+
+import threading
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing, suppress
+from typing import TYPE_CHECKING, Any, cast
+
+import grpc
+
+from gridloop.server.failures import describe
+from gridloop.server.handlers import meter, set_status, why_abandoned
+from gridloop.server.messages import SHUTTING_DOWN, CallError, Failure, Reply
+from gridloop.v1 import control_pb2
+
+if TYPE_CHECKING:
+    from gridloop.server.metrics import MethodMetrics, Metrics
+
+SERVICE = control_pb2.DESCRIPTOR.services_by_name["ControlService"]
+
+# Sends a response, or with None the final status.
+Send = Callable[[bytes | None], None]
+
+_MOST_STREAMS = 1000
+# These tell the streams beyond the limit so, which would otherwise wait in silence.
+_SPARE_THREADS = 16
+_FULL = Failure("RESOURCE_EXHAUSTED", "this EMS has all the streams it can take; add a replica")
+
+
+class Streams:
+    """The open streams of one service."""
+
+    def __init__(self, metrics: "Metrics | None", most: int = _MOST_STREAMS) -> None:
+        self._metrics = meter(metrics, "bidi_stream", SERVICE.methods_by_name["Control"])
+        self._most = most
+        self._lock = threading.Lock()
+        self._open: set[_Call] = set()
+        self._stopped = False
+        if metrics:
+            metrics.watch_streams(lambda: len(self._open))
+
+    def build_handler(self) -> grpc.GenericRpcHandler:
+        def control(requests: Iterator[bytes], context: grpc.ServicerContext, send: Send) -> None:
+            self._serve(_Call(context, send, self._metrics), requests)
+
+        # As with the health service's Watch, gRPC then hands over `send`. That lets another
+        # thread end a stream whose own is waiting for a reading.
+        vars(control)["experimental_non_blocking"] = True
+        threads = ThreadPoolExecutor(self._most + _SPARE_THREADS, "control")
+        vars(control)["experimental_thread_pool"] = threads
+        handler: grpc.RpcMethodHandler[bytes, bytes]
+        handler = grpc.stream_stream_rpc_method_handler(cast("Any", control))
+        return grpc.method_handlers_generic_handler(SERVICE.full_name, {"Control": handler})
+
+    def stop(self) -> None:
+        """Send every caller on to another replica. A stream would never end by itself."""
+        with self._lock:
+            self._stopped = True
+            calls = list(self._open)
+        for call in calls:
+            call.stop()
+
+    def _serve(self, call: "_Call", requests: Iterator[bytes]) -> None:
+        failure = None
+        try:
+            self._admit(call)
+            from gridloop.server.control_jobs import control, warm_up
+
+            warm_up()
+            answers = control(call.receive(requests), metered=self._metrics is not None)
+            with closing(answers) as replies:
+                for reply in replies:
+                    call.reply(reply)
+        except Exception as error:
+            failure = describe(error)
+        finally:
+            with self._lock:
+                self._open.discard(call)
+        call.end(failure)
+
+    def _admit(self, call: "_Call") -> None:
+        with self._lock:
+            if self._stopped or len(self._open) >= self._most:
+                raise CallError(SHUTTING_DOWN if self._stopped else _FULL)
+            self._open.add(call)
+
+
+class _Call:
+    """One stream's traffic. It ends once, and never between a request and its response."""
+
+    def __init__(
+        self, context: grpc.ServicerContext, send: Send, metrics: "MethodMetrics | None"
+    ) -> None:
+        self._context, self._send, self._metrics = context, send, metrics
+        self._began = time.perf_counter()
+        self._lock = threading.RLock()
+        self._busy = self._stopping = self._ended = False
+        if metrics:
+            metrics.record_start()
+
+    def receive(self, requests: Iterator[bytes]) -> Iterator[bytes]:
+        # gRPC raises when the caller has gone, which `end` finds out for itself.
+        with suppress(grpc.RpcError):
+            for request in requests:
+                with self._lock:
+                    if self._ended:
+                        return
+                    self._busy = True
+                if self._metrics:
+                    self._metrics.record_request()
+                yield request
+
+    def reply(self, reply: Reply) -> None:
+        self._send(reply.response)
+        if self._metrics:
+            self._metrics.record_reply(reply)
+        with self._lock:
+            self._busy = False
+            if self._stopping:
+                raise CallError(SHUTTING_DOWN)
+
+    def stop(self) -> None:
+        with self._lock:
+            self._stopping = True
+            if not self._busy:
+                self.end(SHUTTING_DOWN)
+
+    def end(self, failure: Failure | None) -> None:
+        with self._lock:
+            if self._ended:
+                return
+            self._ended = True
+        code = failure.code if failure else "OK"
+        if self._metrics:
+            code = code if self._context.is_active() else why_abandoned(self._context)
+            self._metrics.record_end(code, time.perf_counter() - self._began)
+        if failure:
+            set_status(self._context, failure)
+        self._send(None)
