@@ -6,7 +6,7 @@ from typing import Self
 import grpc
 
 from gridloop.client.channel import open_channel
-from gridloop.client.errors import translated
+from gridloop.client.errors import ServiceError, translated
 from gridloop.v1.ems_pb2 import DispatchRequest, DispatchResponse, SimulateRequest, SimulateResponse
 from gridloop.v1.ems_pb2_grpc import EmsServiceStub
 
@@ -37,7 +37,22 @@ class EmsClient:
         self._channel.close()
 
     def simulate(self, request: SimulateRequest) -> Iterator[SimulateResponse]:
-        """Stream a run's setpoints in order. Closing the iterator early cancels the run."""
+        """Stream a run's setpoints in order. Closing the iterator early cancels the run.
+
+        A controller that offers only Dispatch is taken through the run a step at a time.
+        """
+        try:
+            yield from self._stream(request)
+        except ServiceError as error:
+            if error.code != "UNIMPLEMENTED":
+                raise
+        else:
+            return
+        from gridloop.client.stepping import simulate_by_steps
+
+        yield from simulate_by_steps(request, self.dispatch)
+
+    def _stream(self, request: SimulateRequest) -> Iterator[SimulateResponse]:
         with translated("EMS", self._address):
             call = self._stub.Simulate(request)
             try:
