@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from gridloop.cli import compare, serve, studies
+from gridloop.cli import compare, control, serve, studies
 
 # Rich's help pages would take longer to import than all the rest.
 app = typer.Typer(
@@ -18,6 +18,7 @@ app = typer.Typer(
 app.command()(studies.plan)
 app.command()(studies.evaluate)
 app.command()(compare.compare)
+app.command()(control.control)
 app.add_typer(serve.app, name="serve")
 
 

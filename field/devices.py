@@ -45,6 +45,7 @@ def read_devices(top: Entries, site: Site, design: Mapping[str, float]) -> tuple
     listed = top.require("devices", _filled_list, "a list of the meters and machines") or []
     assets = {asset.name: asset for asset in site.assets}
     devices: list[DeviceConfig] = []
+    unstated: list[tuple[Entries, DeviceConfig]] = []
     for index, data in enumerate(listed):
         entries = Entries(data, f"devices[{index}]", _KEYS, top.problems)
         name = entries.require("asset", one_of(assets), "the name of an asset of the study")
@@ -53,6 +54,13 @@ def read_devices(top: Entries, site: Site, design: Mapping[str, float]) -> tuple
             device = _device(entries, assets[name], address, design)
             _check_against(entries, device, devices)
             devices.append(device)
+            if isinstance(assets[name], Generator) and "safe" not in entries.data:
+                unstated.append((entries, device))
+    mapped = {device.asset for device in devices if "kw" in device.write}
+    for entries, device in unstated:
+        if device.write or (device.sunspec and device.asset not in mapped):
+            advice = "say what it does without the EMS, such as {kw: 0, units_on: 0}"
+            entries.object_to("safe", f"is missing, and a generator has no default; {advice}")
     return tuple(devices)
 
 
@@ -75,10 +83,7 @@ def _device(
         entries.object_to("", "has nothing to read; give sunspec: true, or registers under read")
     if "meter_sign" in entries.data and not device.sunspec:
         entries.object_to("meter_sign", "is for SunSpec meters; give a register a negative scale")
-    if isinstance(asset, Generator) and "safe" not in entries.data and device.write:
-        advice = "say what it does without the EMS, such as {kw: 0, units_on: 0}"
-        entries.object_to("safe", f"is missing, and stopping a generator may not be safe; {advice}")
-    _check_writes(entries, device, _power_range(asset, design))
+    _check_writes(entries, device, power_range(asset, design))
     return device
 
 
@@ -121,12 +126,12 @@ def _register(entries: Entries, *, written: bool) -> Register | None:
     return register if address is not None and len(entries.problems) == before else None
 
 
-def _power_range(asset: Asset[Any], design: Mapping[str, float]) -> tuple[float, float] | None:
+def power_range(asset: Asset[Any], design: Mapping[str, float]) -> tuple[float, float] | None:
     """None where the design does not say, as for the grid."""
     if asset.name not in design:
         return None
     if isinstance(asset, Storage):
-        power_kw = asset.power_kw(lambda sizing: design[sizing.name])
+        power_kw = asset.rated_kw(design)
         return -power_kw, power_kw
     return 0.0, design[asset.name]
 
@@ -136,7 +141,7 @@ def _safe_state(
 ) -> dict[str, float]:
     commanded = quantities_of(asset).commanded
     entries = device.within("safe", commanded)
-    limits = _power_range(asset, design)
+    limits = power_range(asset, design)
     safe = {
         name: entries.get(name, between(*limits) if limits else finite, 0.0)
         for name in commanded

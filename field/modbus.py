@@ -23,7 +23,7 @@ Table = Literal["holding", "input", "coil", "discrete"]
 MOST_READ, MOST_WRITTEN = 125, 123
 
 ILLEGAL_ADDRESS, ILLEGAL_VALUE = 2, 3
-_NO_PATH, _NO_ANSWER = 10, 11
+_WORKING, _BUSY, _NO_PATH, _NO_ANSWER = 5, 6, 10, 11
 _MEANINGS = {1: "illegal function", 2: "illegal address", 3: "illegal value", 6: "busy"}
 
 _Result = TypeVar("_Result")
@@ -48,6 +48,11 @@ class Refusal(DeviceError):
         meaning = _MEANINGS.get(code, "device failure")
         super().__init__(f"refused {request}: {meaning} (exception {code})")
         self.code = code
+
+    @property
+    def is_passing(self) -> bool:
+        """Whether the same request may well succeed later."""
+        return self.code in (_WORKING, _BUSY)
 
 
 class Link:

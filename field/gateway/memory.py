@@ -1,0 +1,97 @@
+"""What a gateway keeps across a restart, in a JSON file that is replaced whole or not at all."""
+
+import json
+import logging
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+from google.protobuf.json_format import MessageToDict, ParseDict, ParseError
+
+from gridloop.model.problems import Problem, StudyError
+from gridloop.v1.control_pb2 import Checkpoint
+
+_log = logging.getLogger(__name__)
+
+_FORMAT, _VERSION = "gridloop-gateway-state", 1
+# How every such file begins, by which one that was cut short is still known.
+_HEAD = json.dumps({"format": _FORMAT}).encode()
+
+
+@dataclass(frozen=True)
+class Memory:
+    sequence: int = 0
+    checkpoint: Checkpoint | None = None
+
+
+def recall(path: Path) -> Memory:
+    """A damaged file is set aside, since a site must come back up with nobody there."""
+    try:
+        raw = path.read_bytes()
+    except FileNotFoundError:
+        return Memory()
+    except OSError as error:
+        raise _unusable(path, f"cannot be read: {error.strerror}") from None
+    # A mistyped `state` must not cost anyone their study.
+    if raw.strip(b"\0") and _FORMAT.encode() not in raw and not _HEAD.startswith(raw):
+        raise _unusable(path, "is not a gateway's state; name another file")
+    try:
+        data = json.loads(raw)
+        if (version := data["version"]) == _VERSION:
+            return _parse(data["sequence"], data["checkpoint"])
+    except (ValueError, KeyError, TypeError, ParseError):
+        set_aside(path, "is damaged")
+        return Memory()
+    raise _unusable(path, f"has version {version}; upgrade Gridloop, or delete it to start afresh")
+
+
+def keep(path: Path, memory: Memory) -> None:
+    """Raises OSError."""
+    draft = path.with_name(path.name + ".new")
+    with draft.open("wb") as file:
+        file.write(_encode(memory))
+        file.flush()
+        os.fsync(file.fileno())
+    draft.replace(path)
+
+
+def claim(path: Path) -> Memory:
+    """Recall the state, and make sure that it can be kept, before any device is touched."""
+    memory = recall(path)
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        keep(path, memory)
+    except OSError as error:
+        raise _unusable(path, f"cannot be written: {error.strerror}") from None
+    return memory
+
+
+def set_aside(path: Path, reason: str) -> None:
+    old = path.with_name(path.name + ".old")
+    try:
+        path.replace(old)
+        _log.warning("%s %s. It is now %s, and control starts afresh.", path, reason, old.name)
+    except OSError:
+        _log.warning("%s %s, so control starts afresh.", path, reason)
+
+
+def _parse(sequence: object, checkpoint: object) -> Memory:
+    if not isinstance(sequence, int) or not 0 <= sequence < 2**63:
+        raise ValueError
+    if checkpoint is None:
+        return Memory(sequence)
+    if not isinstance(checkpoint, dict):
+        raise ValueError
+    parsed = ParseDict(checkpoint, Checkpoint())
+    return Memory(max(sequence, parsed.sequence), parsed)
+
+
+def _encode(memory: Memory) -> bytes:
+    data = {"format": _FORMAT, "version": _VERSION, "sequence": memory.sequence, "checkpoint": None}
+    if memory.checkpoint is not None:
+        data["checkpoint"] = MessageToDict(memory.checkpoint, preserving_proto_field_name=True)
+    return json.dumps(data).encode()
+
+
+def _unusable(path: Path, reason: str) -> StudyError:
+    return StudyError([Problem("state", f"{path} {reason}")])
