@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from gridloop.cli import compare, control, serve, studies
+from gridloop.cli import bench, compare, control, serve, studies
 
 # Rich's help pages would take longer to import than all the rest.
 app = typer.Typer(
@@ -19,6 +19,8 @@ app.command()(studies.plan)
 app.command()(studies.evaluate)
 app.command()(compare.compare)
 app.command()(control.control)
+app.command()(bench.plant)
+app.command()(bench.hil)
 app.add_typer(serve.app, name="serve")
 
 

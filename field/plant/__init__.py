@@ -1,0 +1,1 @@
+"""A simulated plant that speaks Modbus, with physics independent of the EMS's model."""

@@ -1,0 +1,104 @@
+"""A group of like generating sets or boilers, under a controller that protects them."""
+
+import math
+
+from gridloop.field.plant.machines import Flow, Interval, Machine, clip
+from gridloop.model.assets.generator import Generator
+from gridloop.model.sizing import Design
+
+# Orders pass through registers, so a limit that the EMS met exactly may be missed by this share.
+_ROUNDING = 1e-3
+
+
+class Gensets(Machine):
+    """It refuses a start or stop that comes too soon, and holds minimum load and ramp.
+
+    The ramp is reckoned from the output at the end of the last planning step, as studies state it.
+    """
+
+    def __init__(self, generator: Generator, design: Design) -> None:
+        spec, size_kw = generator.spec, design[generator.name]
+        super().__init__(generator.name, generator.carrier, size_kw)
+        self._spec = spec
+        self.heat_per_kwh = spec.heat_per_kwh
+        self.cost_per_kwh = generator.full_load_cost_per_kwh(0.0)
+        self.units = generator.sizing.units(size_kw)
+        self.unit_kw = size_kw / max(self.units, 1)
+        # Sets that cost nothing to keep ready pick up load without being started.
+        self.needs_starting = generator.commitment.matters
+        self._step_seconds = generator.calendar.step_hours * 3600
+        self._ramp = min(spec.ramp_per_hour * generator.calendar.step_hours or 1.0, 1.0)
+        # When each running unit started and each resting one stopped, earliest first.
+        self._started: list[float] = []
+        self._stopped = [-math.inf] * self.units
+        self._last_kw = 0.0
+        self._step, self._units_before, self._kw_before = -1, 0, 0.0
+        self._running = 0
+
+    def offer(self, interval: Interval, at_least: int = 0) -> Flow:
+        """`at_least` is the number of units that the bus cannot do without."""
+        most_kw = self.rating_kw * self.available(interval.series)
+        if not self.needs_starting:
+            return Flow(self.orders.get("kw", 0.0), 0.0, most_kw)
+        step = math.floor(interval.start_seconds / self._step_seconds + 1e-9)
+        if step != self._step:
+            self._step, self._units_before = step, len(self._started)
+            self._kw_before = self._last_kw
+        fewest, most = self._unit_range(interval, most_kw)
+        self._running = int(clip(max(self._units_ordered(), at_least), fewest, most))
+        while self._running < most and self._too_loaded_to_stop():
+            self._running += 1
+        low, high = self._ramp_range()
+        least_kw = self._spec.min_load * self._running * self.unit_kw
+        high = min(max(high, least_kw), self._running * self.unit_kw, most_kw)
+        return Flow(self.orders.get("kw", 0.0), min(max(low, least_kw), high), high)
+
+    @property
+    def units_offered(self) -> int:
+        return self._running
+
+    @property
+    def units_running(self) -> int:
+        return 0 if self.tripped else len(self._started)
+
+    def _units_ordered(self) -> int:
+        if "units_on" in self.orders or not self.units:
+            return round(self.orders.get("units_on", 0))
+        return math.ceil(self.orders.get("kw", 0.0) / self.unit_kw - _ROUNDING)
+
+    def _unit_range(self, interval: Interval, most_kw: float) -> tuple[int, int]:
+        """An outage stops units however lately they started."""
+        if not most_kw:
+            return 0, 0
+        spec, now = self._spec, interval.start_seconds + 1e-6
+        held_on = sum(now < at + spec.min_up_hours * 3600 for at in self._started)
+        held_off = sum(now < at + spec.min_down_hours * 3600 for at in self._stopped)
+        most = min(self.units - held_off, math.ceil(most_kw / self.unit_kw - 1e-6))
+        if spec.min_load:
+            most = min(most, math.floor(most_kw / (spec.min_load * self.unit_kw) + 1e-6))
+        return min(held_on, most), most
+
+    def _too_loaded_to_stop(self) -> bool:
+        return self._ramp_range()[0] > (self._running + _ROUNDING) * self.unit_kw
+
+    def _ramp_range(self) -> tuple[float, float]:
+        if self._ramp == 1:
+            return 0.0, math.inf
+        least, jump = self._spec.min_load, max(self._ramp, self._spec.min_load)
+        steady = min(self._running, self._units_before)
+        started, stopped = self._running - steady, self._units_before - steady
+        rise = self._ramp * steady + jump * started - least * stopped
+        fall = self._ramp * steady + jump * stopped - least * started
+        return self._kw_before - fall * self.unit_kw, self._kw_before + rise * self.unit_kw
+
+    def run(self, interval: Interval, kw: float) -> dict[str, float]:
+        if not self.needs_starting:
+            self._running = math.ceil(kw / self.unit_kw - 1e-9) if self.units else 0
+        while len(self._started) < self._running:
+            self._stopped.pop(0)
+            self._started.append(interval.start_seconds)
+        while len(self._started) > self._running:
+            self._started.pop(0)
+            self._stopped.append(interval.start_seconds)
+        self._last_kw = kw
+        return {"kw": kw, "units_on": float(self._running)}

@@ -1,0 +1,49 @@
+"""The gateway configuration that matches a simulated plant."""
+
+from collections.abc import Mapping
+from typing import Any, TextIO
+
+from gridloop.client.channel import join_address, split_address
+from gridloop.field.plant.device import Device
+from gridloop.field.plant.gensets import Gensets
+from gridloop.field.plant.machines import Harvester
+from gridloop.field.plant.plant import Plant
+from gridloop.field.registers import Register
+
+# A server on every interface is reached at loopback.
+_REACHED_AT = {"0.0.0.0": "127.0.0.1", "::": "::1"}
+
+
+def gateway_config(plant: Plant) -> dict[str, Any]:
+    """Its `design` and `devices`, as plain data. The caller adds the study, EMS and timing."""
+    host, port = split_address(plant.address)
+    address = join_address(_REACHED_AT.get(host, host), port)
+    devices = [_entry(device, address) for device in plant.devices.values()]
+    return {"design": dict(plant.design), "devices": devices}
+
+
+def write_config(config: Mapping[str, Any], file: TextIO) -> None:
+    from ruamel.yaml import YAML
+
+    yaml = YAML(typ="safe", pure=True)
+    yaml.default_flow_style, yaml.width, yaml.allow_unicode = None, 100, True
+    yaml.representer.sort_base_mapping_type_on_output = False
+    yaml.dump(dict(config), file)
+
+
+def _entry(device: Device, address: str) -> dict[str, Any]:
+    machine, panel = device.machine, device.panel
+    entry: dict[str, Any] = {"asset": machine.name, "address": address, "unit": device.unit}
+    if device.sunspec:
+        entry["sunspec"] = True
+    if isinstance(machine, Gensets):
+        # Safe here because the plant starts standby units by itself, rather than drop load.
+        entry["safe"] = {"kw": 0, "units_on": 0}
+    elif isinstance(machine, Harvester):
+        entry["safe"] = {"kw": machine.rating_kw}
+    entry["read"] = _described(panel.readable)
+    return entry | ({"write": _described(panel.writable)} if panel.writable else {})
+
+
+def _described(registers: Mapping[str, Register]) -> dict[str, dict[str, object]]:
+    return {name: {"address": at.address, "type": at.type} for name, at in registers.items()}
