@@ -7,6 +7,7 @@ import numpy as np
 
 from gridloop.ems import simulation
 from gridloop.ems.controller import Controller
+from gridloop.ems.decision import Moment
 from gridloop.ems.readings import check_readings, with_outages
 from gridloop.ems.warnings import warnings_for
 from gridloop.ems.work import Work
@@ -42,14 +43,9 @@ def dispatch(request: ems_pb2.DispatchRequest) -> tuple[ems_pb2.DispatchResponse
     measured = site.inputs_at(np.array([request.state.step]))
     measured |= {key: np.array([value]) for key, value in request.measurements.items()}
     given = {key: to_array(series) for key, series in request.forecast.items()}
-    decision = Controller(site, design).step(response.state, measured, given)
+    decision = Controller(site, design).step(response.state, measured, Moment(given))
 
-    for key, column in decision.table.items():
-        name, quantity = key.rsplit(".", 1)
-        if quantity == "dumped_kw":
-            response.dumped_kw[name] = column[0]
-        else:
-            setattr(response.setpoints[name], quantity, column[0])
+    schedule.fill_setpoints(response.setpoints, response.dumped_kw, decision.table)
     response.marginal_price_per_kwh.update(decision.marginal_prices)
     if decision.work.fallbacks:
         response.warnings.append("The solver failed, so load following dispatched this step.")

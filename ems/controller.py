@@ -1,14 +1,14 @@
 """The one controller behind every call: state and measurements in, setpoints and state out."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 
+import numpy as np
+
 from gridloop.ems import forecast, settings
-from gridloop.ems.decision import Decision
+from gridloop.ems.decision import Decision, Moment
 from gridloop.ems.predictive.strategy import Predictive
 from gridloop.ems.rules.strategy import dispatch_by_rule
-from gridloop.model.schedule import Table, rows
-from gridloop.model.series import Array
+from gridloop.model.schedule import Table, length, rows
 from gridloop.model.site import Site
 from gridloop.model.sizing import Design
 from gridloop.v1.ems_pb2 import State
@@ -19,38 +19,39 @@ class Controller:
         self.site, self.design = site, design
         self._predictive = Predictive(site, design) if settings.is_predictive(site) else None
 
-    def step(self, state: State, measured: Table, given: Mapping[str, Array]) -> Decision:
-        """Dispatch one step, with its marginal prices, and move `state` past it."""
-        return self._advance(state, measured, given, explain=True)
-
-    def run(self, state: State, measured: Table) -> Decision:
+    def step(self, state: State, measured: Table, moment: Moment | None = None) -> Decision:
         """Dispatch at least the first of the measured steps, and move `state` past those done.
 
-        Each step sees only its own measurements and earlier ones.
+        Each step sees only its own measurements and earlier ones. With a `moment` there is just
+        one, and the decision explains itself with a plan and marginal prices.
         """
-        return self._advance(state, measured, {}, explain=False)
-
-    def _advance(
-        self, state: State, measured: Table, given: Mapping[str, Array], *, explain: bool
-    ) -> Decision:
-        decision = self._decide(state, measured, given, explain=explain)
-        taken = rows(measured, 0, decision.work.steps)
-        for asset in self.site.assets:
-            asset.remember(state, decision.table, taken)
+        if not self._predictive:
+            decision = self.by_rule(state, measured, moment)
+        elif not (decision := self.by_solver(state, measured, moment)).work.steps:
+            ruled = self.by_rule(state, rows(measured, 0, 1), moment)
+            work = replace(ruled.work, fallbacks=1)
+            decision = replace(ruled, work=work, aims_kw=decision.aims_kw)
+        self.remember(state, decision.table, rows(measured, 0, decision.work.steps))
         for name, aim_kw in decision.aims_kw.items():
             state.peaks[name].aim_kw = aim_kw
-        if self._predictive:
-            forecast.remember(self.site, state, taken)
-        state.step += decision.work.steps
         return decision
 
-    def _decide(
-        self, state: State, measured: Table, given: Mapping[str, Array], *, explain: bool
-    ) -> Decision:
-        if not self._predictive:
-            return dispatch_by_rule(self.site, self.design, state, measured)
-        decision = self._predictive.decide(state, measured, given, explain=explain)
-        if decision.work.steps:
-            return decision
-        ruled = dispatch_by_rule(self.site, self.design, state, rows(measured, 0, 1))
-        return replace(ruled, work=replace(ruled.work, fallbacks=1), aims_kw=decision.aims_kw)
+    def by_solver(self, state: State, measured: Table, moment: Moment | None) -> Decision:
+        assert self._predictive
+        return self._predictive.decide(state, measured, moment)
+
+    def by_rule(self, state: State, measured: Table, moment: Moment | None) -> Decision:
+        return dispatch_by_rule(self.site, self.design, state, measured, moment)
+
+    def remember(self, state: State, table: Table, measured: Table) -> None:
+        """Move `state` past steps that were carried out."""
+        for asset in self.site.assets:
+            asset.remember(state, table, measured)
+        if self._predictive:
+            forecast.remember(self.site, state, measured)
+        state.step += length(measured)
+
+    def warm_up(self) -> None:
+        """Build the solver's model now, so that no deadline has to cover it."""
+        if self._predictive:
+            self.by_solver(State(), self.site.inputs_at(np.array([0])), Moment(hurry_at=0.0))

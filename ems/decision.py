@@ -1,9 +1,25 @@
-"""What a strategy decides for some consecutive steps."""
+"""What a strategy is asked, and what it decides."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from math import inf
 
 from gridloop.ems.work import Work
 from gridloop.model.schedule import Table
+from gridloop.model.series import Array
+
+
+@dataclass(frozen=True)
+class Moment:
+    """What more is known when a single step is decided, rather than a run of them."""
+
+    # Series after the present step, in place of the controller's own forecast. NaN leaves that.
+    forecast: Mapping[str, Array] = field(default_factory=dict)
+    # The share of the present step that is still to come, and the units that have run in it.
+    share: float = 1.0
+    running: Mapping[str, int] = field(default_factory=dict)
+    # When to settle for a good answer, on the monotonic clock.
+    hurry_at: float = inf
 
 
 @dataclass(frozen=True)
@@ -14,3 +30,6 @@ class Decision:
     aims_kw: dict[str, float] = field(default_factory=dict)
     # By carrier, in the last of the steps: money per kWh.
     marginal_prices: dict[str, float] = field(default_factory=dict)
+    # For a single step: the whole horizon as planned, and whether the search was cut short.
+    plan: Table = field(default_factory=dict)
+    hurried: bool = False

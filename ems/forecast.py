@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from gridloop.ems import settings
 from gridloop.model.calendar import Steps
-from gridloop.model.inputs import Input, Knowledge
+from gridloop.model.inputs import Input, Knowledge, repeated
 from gridloop.model.schedule import Table, length
 from gridloop.model.series import Array, fill, to_array
 from gridloop.model.site import Site
@@ -49,7 +49,7 @@ def look_ahead(site: Site, state: State, measured: Table, given: Mapping[str, Ar
         ahead[:, 0] = measured[key]
         if key in given:
             known = given[key][: width - 1]
-            ahead[0, 1 : 1 + len(known)] = known
+            np.copyto(ahead[0, 1 : 1 + len(known)], known, where=~np.isnan(known))
     within = (steps < calendar.steps) | calendar.endless
     goes_on = (steps[:, -1] + 1 < calendar.steps) | calendar.endless
     return Outlook(steps, within, goes_on, values, seen)
@@ -82,7 +82,7 @@ def _expect(site: Site, series: Input, seen: Array, steps: Steps) -> Array:
     if knowledge is not Knowledge.FORECAST:
         return np.repeat(seen[-count:, None], width, axis=1)
     if method == study_pb2.FORECAST_PROVIDED and series.expected is not None:
-        return np.take(series.expected, steps, mode="clip")
+        return repeated(series.expected, steps)
 
     day = site.calendar.steps_per_day
     now, ahead = np.arange(len(seen) - count, len(seen))[:, None], np.arange(width)

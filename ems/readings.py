@@ -13,7 +13,7 @@ from gridloop.model.sizing import Design
 from gridloop.v1.ems_pb2 import DispatchRequest, State
 from gridloop.v1.study_pb2 import Study
 
-_LAST_YEAR_OF_RUNNING = 200
+_MOST_DAYS = 200 * 365
 
 
 def with_outages(study: Study, keys: Iterable[str]) -> Study:
@@ -34,7 +34,7 @@ def check_readings(site: Site, design: Design, request: DispatchRequest) -> None
         [
             *reading_problems(site, measured, "measurements"),
             *reading_problems(site, forecast, "forecast"),
-            *state_problems(site, design, request.state),
+            *state_problems(site, design, request.state, "state"),
         ]
     )
 
@@ -50,23 +50,29 @@ def reading_problems(site: Site, readings: Mapping[str, Array], path: str) -> It
             yield from series_problems(readings[key], rule, f"{path}.{key}")
 
 
-def state_problems(site: Site, design: Design, state: State) -> Iterator[Problem]:
+def step_limit(site: Site) -> int:
+    """The first step that cannot be taken."""
     calendar = site.calendar
-    end = _LAST_YEAR_OF_RUNNING * calendar.steps if calendar.endless else calendar.steps
-    if state.step >= end:
-        yield Problem("state.step", f"is {state.step}, and the study has only {end} steps")
+    return _MOST_DAYS * calendar.steps_per_day if calendar.endless else calendar.steps
+
+
+def state_problems(site: Site, design: Design, state: State, path: str) -> Iterator[Problem]:
+    if state.step >= (end := step_limit(site)):
+        yield Problem(f"{path}.step", f"is {state.step}, and the study has only {end} steps")
     charges = [charge.name for charge in site.grid.demand_charges] if site.grid else []
-    yield from _unknown(state.peaks, charges, "state.peaks")
-    yield from _unknown(state.stored_kwh, [one.name for one in site.storage], "state.stored_kwh")
-    yield from _unknown(state.banked_kwh, [one.name for one in site.loads], "state.banked_kwh")
-    yield from _unknown(state.generators, [one.name for one in site.generators], "state.generators")
+    yield from _unknown(state.peaks, charges, f"{path}.peaks")
+    yield from _unknown(state.stored_kwh, [one.name for one in site.storage], f"{path}.stored_kwh")
+    yield from _unknown(state.banked_kwh, [one.name for one in site.loads], f"{path}.banked_kwh")
+    yield from _unknown(
+        state.generators, [one.name for one in site.generators], f"{path}.generators"
+    )
     history = {key: to_array(series) for key, series in state.history.items()}
-    yield from reading_problems(site, history, "state.history")
-    yield from (found for found in rule_problems(state, "state") if ".history." not in found.path)
+    yield from reading_problems(site, history, f"{path}.history")
+    yield from (found for found in rule_problems(state, path) if ".history." not in found.path)
     for unit in site.generators:
         own, units = state.generators.get(unit.name), unit.sizing.units(design[unit.name])
         if own and max(own.units_on, default=0) > units:
-            yield Problem(f"state.generators.{unit.name}.units_on", f"is above its {units} units")
+            yield Problem(f"{path}.generators.{unit.name}.units_on", f"is above its {units} units")
 
 
 def _unknown(given: Iterable[str], known: Collection[str], path: str) -> Iterator[Problem]:

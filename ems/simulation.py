@@ -42,7 +42,7 @@ def _run(controller: Controller, state: State, end: int) -> Iterator[tuple[Table
         batch = max(1, _BATCH_SIZE // (settings.horizon_steps(site) * len(site.assets)))
     while state.step < end:
         steps = np.arange(state.step, min(state.step + batch, end))
-        decision = controller.run(state, site.inputs_at(steps))
+        decision = controller.step(state, site.inputs_at(steps))
         yield decision.table, decision.work
 
 

@@ -12,6 +12,11 @@ from gridloop.v1 import study_pb2
 
 
 def warnings_for(site: Site, design: Design) -> Iterator[str]:
+    if site.study.limits.HasField("co2_tonnes") and not site.study.ems.shadow_price_per_tonne:
+        yield (
+            "The EMS keeps to limits.co2_tonnes only through ems.shadow_price_per_tonne, which is "
+            "0. Set it to the price that a plan or an evaluation reports."
+        )
     grid = site.study.grid
     if not grid.export_limit_kw and to_array(grid.export_price_per_kwh).any():
         yield "The grid has an export price, but nothing is exported until export_limit_kw is set."

@@ -43,5 +43,9 @@ class Input:
         return Input(to_array(series), knowledge.get(outages, Knowledge.UNSTATED))
 
     def at(self, steps: Steps) -> Array:
-        """Its values in those steps. The last value holds after the series ends."""
-        return np.take(self.values, steps, mode="clip")
+        """Its values in those steps. After its end, a series repeats."""
+        return repeated(self.values, steps)
+
+
+def repeated(values: Array, steps: Steps) -> Array:
+    return np.full(steps.shape, values[0]) if len(values) == 1 else values[steps % len(values)]

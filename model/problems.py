@@ -31,6 +31,10 @@ class LimitError(StudyError):
     """A sound study whose limits no design meets."""
 
 
+class ControllerError(RuntimeError):
+    """An EMS answered, but with setpoints that cannot be carried out."""
+
+
 def raise_any(problems: Iterable[Problem]) -> None:
     if found := list(problems):
         raise StudyError(found)

@@ -92,6 +92,10 @@ class Program:
     # None leaves the open sizes open, and relaxes whatever is not linear in them.
     design: Design | None
     state: State = field(default_factory=State)
+    # Set where the state is measured: the share of each step that is still to come, and by
+    # generator the units that have already run in the present step, and so stay on for it.
+    share: Array | None = None
+    running: Mapping[str, int] = field(default_factory=dict)
 
     columns: dict[str, Column] = field(default_factory=dict)
     rows: dict[str, Row] = field(default_factory=dict)
@@ -104,6 +108,11 @@ class Program:
     forced: dict[str, Expression] = field(default_factory=lambda: defaultdict(Expression))
     # By asset: limits on the electric power that it could add at once. The least of them counts.
     spare: dict[str, Sequence[Expression]] = field(default_factory=dict)
+
+    @property
+    def hours(self) -> Value:
+        """How long each step lasts."""
+        return self.step_hours if self.share is None else self.step_hours * self.share
 
     def size(self, sizing: Sizing) -> Expression | float:
         if self.design is not None:

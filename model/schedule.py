@@ -4,7 +4,7 @@ A column is named `NAME.quantity`: the asset's name and a field of `Setpoint`, o
 `dumped_kw`.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping, MutableMapping
 
 import numpy as np
 
@@ -50,6 +50,18 @@ def fill_schedule(schedule: ems_pb2.Schedule, table: Table) -> None:
             fill(schedule.dumped_kw[name], column)
         else:
             fill(getattr(schedule.assets[name], quantity), column)
+
+
+def fill_setpoints(
+    setpoints: Mapping[str, ems_pb2.Setpoint], dumped_kw: MutableMapping[str, float], table: Table
+) -> None:
+    """Write a table's first step into the two maps of a response."""
+    for key, column in table.items():
+        name, quantity = key.rsplit(".", 1)
+        if quantity == "dumped_kw":
+            dumped_kw[name] = column[0]
+        else:
+            setattr(setpoints[name], quantity, column[0])
 
 
 def from_schedule(schedule: ems_pb2.Schedule) -> Table:

@@ -114,19 +114,20 @@ class Site:
     def inputs_at(self, steps: Steps) -> Table:
         return {key: series.at(steps) for key, series in self.inputs.items()}
 
-    def design(self, sizes: Mapping[str, float]) -> dict[str, float]:
+    def design(self, sizes: Mapping[str, float], *, within: str = "") -> dict[str, float]:
         """Check the sizes that a caller gave, and add the fixed ones."""
+        path = f"{within}.design" if within else "design"
         problems = [
-            Problem(f"design.{name}", f"no size has this name; {suggest(name, self.sizes)}")
+            Problem(f"{path}.{name}", f"no size has this name; {suggest(name, self.sizes)}")
             for name in sorted(sizes)
             if name not in self.sizes
         ]
         for name, sizing in self.sizes.items():
             if name in sizes and (objection := sizing.objection(sizes[name])):
-                problems.append(Problem(f"design.{name}", objection))
+                problems.append(Problem(f"{path}.{name}", objection))
             elif name not in sizes and sizing.is_open:
                 message = "is left open in the study; fix it there, or give a design that has it"
-                problems.append(Problem(f"design.{name}", message))
+                problems.append(Problem(f"{path}.{name}", message))
         raise_any(problems)
         return {
             name: max(float(sizes.get(name, sizing.high)), 0.0)
@@ -137,7 +138,9 @@ class Site:
         self, inputs: Table, design: Design | None, state: State | None = None
     ) -> Program:
         """Write the whole site's program over the steps that the inputs cover."""
-        program = Program(self.calendar.step_hours, inputs, design, state or State())
+        return self.write(Program(self.calendar.step_hours, inputs, design, state or State()))
+
+    def write(self, program: Program) -> Program:
         for asset in self.assets:
             asset.formulate(program)
         for carrier in self.carriers:

@@ -31,8 +31,8 @@ class Sizing:
     def of(name: str, measure: str, size: Size, cost: Cost) -> "Sizing":
         low, high = (size.fixed, size.fixed) if size.HasField("fixed") else (size.min, size.max)
         if unit := size.unit:
-            low = math.ceil(low / unit - _ROUNDING) * unit
-            high = math.floor(high / unit + _ROUNDING) * unit
+            low = round(math.ceil(low / unit - _ROUNDING) * unit, 12)
+            high = round(math.floor(high / unit + _ROUNDING) * unit, 12)
         return Sizing(name, measure, low, high, unit or None, cost, size)
 
     @property

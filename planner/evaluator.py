@@ -5,12 +5,14 @@ from concurrent.futures import Executor
 from typing import Protocol
 
 from gridloop.model import schedule
+from gridloop.model.problems import ControllerError
+from gridloop.model.safety import violations
 from gridloop.model.schedule import Table
 from gridloop.model.site import Site
 from gridloop.planner.appraisal import Appraisal, Candidate, Run
 from gridloop.planner.cases import Case, cases_of
 from gridloop.planner.operation import add_up
-from gridloop.v1.ems_pb2 import SimulateRequest, SimulateResponse
+from gridloop.v1.ems_pb2 import SimulateRequest, SimulateResponse, State
 
 
 class Ems(Protocol):
@@ -57,6 +59,7 @@ class Evaluator:
     def _run(self, candidate: Candidate, case: Case) -> tuple[Run, Table]:
         design = candidate.design
         request = SimulateRequest(study=case.site.study, design=design)
+        request.study.ClearField("limits")  # meeting them is the planner's business
         request.study.ems.shadow_price_per_tonne = candidate.shadow_price_per_tonne
         warnings: list[str] = []
         parts, fallbacks = [], 0
@@ -66,5 +69,8 @@ class Evaluator:
             fallbacks += response.fallback_steps
         if fallbacks:
             warnings.append(f"The solver failed in {fallbacks} steps, which a rule dispatched.")
-        table = schedule.join(parts)
+        table = schedule.join(parts) if parts else {}
+        if faults := violations(case.site, design, State(), case.site.series, table):
+            message = "the EMS returned setpoints that the plant cannot follow: "
+            raise ControllerError(message + "; ".join(faults[:5]))
         return Run(case, add_up(case.site, design, table), tuple(warnings)), table

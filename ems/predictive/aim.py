@@ -71,7 +71,7 @@ def _cheap_charging(site: Site, design: Design, price: Array) -> tuple[Array, Ar
         worth = days.mean(axis=1, keepdims=True) - spec.cost.per_kwh
         earns = (worth * spec.charge_efficiency * spec.discharge_efficiency - days).clip(0)
         hours = (earns > 0).sum(axis=1, keepdims=True).clip(1) * site.calendar.step_hours
-        power_kw = store.power_kw(lambda sizing: design[sizing.name])
+        power_kw = store.rated_kw(design)
         kw += (earns > 0) * np.minimum(store.band_kwh(design[store.name])[1] / hours, power_kw)
         margin = np.maximum(margin, earns * (power_kw > 0))
     return kw.ravel(), margin.ravel()
@@ -80,7 +80,7 @@ def _cheap_charging(site: Site, design: Design, price: Array) -> tuple[Array, Ar
 def _shaved(site: Site, design: Design, net: Array) -> Array:
     """Cut the top off each day, as far as one discharge of the stores can."""
     stores = [store for store in site.storage if store.carrier == ELECTRICITY]
-    power = sum(store.power_kw(lambda sizing: design[sizing.name]) for store in stores)
+    power = sum(store.rated_kw(design) for store in stores)
     energy = sum(s.band_kwh(design[s.name])[1] * s.spec.discharge_efficiency for s in stores)
     for load in site.loads:
         if load.carrier == ELECTRICITY:

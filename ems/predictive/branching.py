@@ -6,10 +6,11 @@ best first over warm solves, and only in the first few steps, the rest of the wi
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from heapq import heappop, heappush
 from itertools import count
 from math import floor
+from time import monotonic
 
 from ortools.linear_solver import pywraplp
 
@@ -35,6 +36,7 @@ class Answer:
     limits: tuple[Limit, ...] = ()
     # The ways to mend it, if machines cannot yet follow it.
     choices: tuple[Limit, ...] = ()
+    hurried: bool = False
 
 
 class Branching:
@@ -56,20 +58,23 @@ class Branching:
                 return False
         return not self.whole
 
-    def search(self, steps_left: int) -> Answer | None:
+    def search(self, steps_left: int, hurry_at: float) -> Answer | None:
         """Find the cheapest answer, starting from a window that has just been solved."""
-        depth, order = min(self.depth, steps_left), count()
+        depth, order, hurried = min(self.depth, steps_left), count(), False
         waiting: list[tuple[float, int, Answer]] = []
         node: Answer | None = self._read((), depth)
         while node and node.choices:
             children = [self._solve((*node.limits, choice), depth) for choice in node.choices]
             found = sorted((one.cost, next(order), one) for one in children if one)
-            # Past its allowance, it follows the cheaper child down rather than prove it the best.
-            diving = found.pop(0) if found and found[0][1] > _SOLVES * depth**2 else None
+            # Out of time or solves, it follows the cheaper child down rather than prove it best.
+            hurried = monotonic() > hurry_at
+            diving = (
+                found.pop(0) if found and (hurried or found[0][1] > _SOLVES * depth**2) else None
+            )
             for entry in found:
                 heappush(waiting, entry)
             node = diving[2] if diving else heappop(waiting)[2] if waiting else None
-        return node
+        return replace(node, hurried=True) if node and hurried else node
 
     def _solve(self, limits: tuple[Limit, ...], depth: int) -> Answer | None:
         with held(limits):

@@ -32,6 +32,9 @@ def real_costs(site: Site, program: Program, outlook: Outlook, price: float) -> 
     weights = dict.fromkeys((*MONEY, Account.GUIDANCE), 1.0)
     weights[Account.CO2_KG] = settings.carbon_price_per_kg(site)
     weights[Account.OVERRIDE_KWH] = 100 * dearest
+    # Enough to recharge a store from fuel, but over the whole window less than shedding for it.
+    cheapest = min(load.spec.unserved_cost_per_kwh for load in site.loads)
+    weights[Account.STRAY_KWH] = cheapest / (4 * outlook.steps.shape[1] * program.step_hours)
 
     index = {name: index for index, name in enumerate(program.columns)}
     costs = np.zeros((len(index), *outlook.steps.shape))
@@ -52,6 +55,7 @@ def nudges(program: Program) -> Array:
     the answer does not depend on where the solver starts from.
     """
     ties = np.array([column.tie for column in program.columns.values()], dtype=float)
-    order = 0.1 * np.sqrt(np.arange(1, len(ties) + 1) / len(ties))
+    rank = np.cumsum(~np.isnan(ties))
+    order = 0.1 * np.sqrt(rank / rank[-1])
     nudged: Array = NUDGE * np.nan_to_num(ties + order)
     return nudged

@@ -40,8 +40,10 @@ def value_leftover_energy(site: Site, design: Design, program: Program, outlook:
             worth = np.where(high > refill, (refill + high) / 2, _JUST_UNDER * low)
             worth = (np.minimum(worth, ceiling) - wear).clip(0) * outlook.goes_on
             rate = np.zeros(outlook.steps.shape)
-            rate[:, -1] = -worth * store.kept / program.step_hours
-            program.count(store.name, Account.GUIDANCE, rate * store.deliverable_kwh)
+            rate[:, -1] = -worth * store.kept
+            program.count(
+                store.name, Account.GUIDANCE, rate / program.hours * store.deliverable_kwh
+            )
 
 
 def _price_range(site: Site, design: Design, outlook: Outlook, carrier: str) -> tuple[Array, Array]:
@@ -78,7 +80,7 @@ def hold_back(site: Site, design: Design, program: Program, outlook: Outlook) ->
     short = _LOAD_MARGIN * merit.demand_kw(site, inputs, ELECTRICITY) - firm
     short = (short - left * merit.renewable_kw(site, design, inputs)) * outlook.within
 
-    power = sum(store.power_kw(lambda sizing: design[sizing.name]) for store in stores)
+    power = sum(store.rated_kw(design) for store in stores)
     round_trip = min(s.spec.charge_efficiency * s.spec.discharge_efficiency for s in stores)
     drawn = np.where(short > 0, short, short * round_trip).clip(-power * round_trip, power)
     wanted = np.zeros(outlook.steps.shape)

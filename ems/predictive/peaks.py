@@ -31,7 +31,7 @@ def meter_shedding(site: Site, program: Program, meter: Meter, outlook: Outlook)
     price = site.grid.import_cost_per_kwh(inputs, settings.carbon_price_per_kg(site))
     can_import = site.grid.import_limit_kw(inputs) > 0
     in_outage = site.grid.available(inputs) == 0
-    per_kwh = meter.charge.kwh_equivalent / program.step_hours
+    per_kwh = meter.charge.kwh_equivalent / program.hours
     for load in site.loads:
         if load.carrier == ELECTRICITY or site.heaters:
             drawn = 1.0 if load.carrier == ELECTRICITY else _drawn_per_kwh_of_heat(site, program)

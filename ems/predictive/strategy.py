@@ -1,21 +1,21 @@
 """The predictive step: forecast, load the window, solve, and keep the present step."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from math import inf
 
 import numpy as np
 
 from gridloop.ems import forecast, settings
-from gridloop.ems.decision import Decision
+from gridloop.ems.decision import Decision, Moment
 from gridloop.ems.forecast import Outlook
-from gridloop.ems.predictive import costs, guidance
+from gridloop.ems.predictive import costs, guidance, readout
 from gridloop.ems.predictive.aim import aims_kw
-from gridloop.ems.predictive.branching import NOTHING_KW, Answer, Branching, held
+from gridloop.ems.predictive.branching import NOTHING_KW, Answer, Branching
 from gridloop.ems.predictive.peaks import Peaks, meter_shedding
 from gridloop.ems.predictive.window import Window, shape_of
 from gridloop.ems.work import Work
 from gridloop.model.accounts import Account
-from gridloop.model.buses import balance_row
 from gridloop.model.expression import Expression
 from gridloop.model.program import Meter, Program
 from gridloop.model.schedule import Table
@@ -41,13 +41,11 @@ class Predictive:
         self._price = costs.usual_price(site)
         self._model: _Model | None = None
 
-    def decide(
-        self, state: State, measured: Table, given: Mapping[str, Array], *, explain: bool
-    ) -> Decision:
+    def decide(self, state: State, measured: Table, moment: Moment | None) -> Decision:
         """Dispatch the measured steps, stopping short if the solver fails or a unit trips."""
         site = self._site
-        outlook = forecast.look_ahead(site, state, measured, given)
-        program, meters = self._formulate(state, outlook)
+        outlook = forecast.look_ahead(site, state, measured, moment.forecast if moment else {})
+        program, meters = self._formulate(state, outlook, moment)
         model = self._model_for(program, meters, state.step)
         aims = {
             meter.charge.name: aims_kw(
@@ -55,25 +53,41 @@ class Predictive:
             )
             for meter in meters
         }
-        applied, seconds, prices = [], [], {}
-        for answer in self._answers(model, program, outlook, meters, aims):
-            applied.append(answer.values)
+        answers, seconds = [], []
+        hurry_at = moment.hurry_at if moment else inf
+        for answer in self._answers(model, program, outlook, meters, aims, hurry_at):
+            answers.append(answer)
             seconds.append(model.window.solve_seconds)
-            if explain:
-                prices = self._marginal_prices(model, answer)
-        if len(applied) < outlook.count:
+        if len(answers) < outlook.count:
             self._model = None
-        values = model.window.named(np.array(applied).reshape(len(applied), len(program.columns)))
-        return Decision(
-            table=_setpoints(program, values, len(applied)),
-            work=Work(len(applied), solve_seconds=np.array(seconds)),
-            aims_kw={name: float(aim[max(len(applied) - 1, 0)]) for name, aim in aims.items()},
-            marginal_prices=prices,
+        applied = np.array([answer.values for answer in answers])
+        decision = Decision(
+            table=readout.setpoints(
+                program, applied.reshape(len(answers), 1, len(program.columns))
+            ),
+            work=Work(len(answers), solve_seconds=np.array(seconds)),
+            aims_kw={name: float(aim[max(len(answers) - 1, 0)]) for name, aim in aims.items()},
         )
+        if not moment or not answers:
+            return decision
+        steps, answer = int(outlook.within.sum()), answers[0]
+        plan = readout.plan(model.window, program, answer, steps)
+        duals = readout.marginal_costs(
+            site, model.window, model.branching, answer, moment.share * model.nudges
+        )
+        prices = {carrier: dual * self._price / moment.share for carrier, dual in duals.items()}
+        prices = readout.as_paid(site, prices, decision.table)
+        return replace(decision, plan=plan, marginal_prices=prices, hurried=answer.hurried)
 
-    def _formulate(self, state: State, outlook: Outlook) -> tuple[Program, list[Meter]]:
+    def _formulate(
+        self, state: State, outlook: Outlook, moment: Moment | None
+    ) -> tuple[Program, list[Meter]]:
         site, design = self._site, self._design
-        program = site.formulate(outlook.values, design, state)
+        program = Program(site.calendar.step_hours, outlook.values, design, state)
+        if moment:
+            program.share, program.running = np.ones(outlook.steps.shape), moment.running
+            program.share[:, 0] = moment.share
+        site.write(program)
         guidance.value_leftover_energy(site, design, program, outlook)
         guidance.hold_back(site, design, program, outlook)
         meters = program.meters if settings.visible_charges(site) else []
@@ -96,11 +110,14 @@ class Predictive:
         outlook: Outlook,
         meters: list[Meter],
         aims: Mapping[str, Array],
+        hurry_at: float,
     ) -> Iterator[Answer]:
         window, branching, state = model.window, model.branching, program.state
         objective = costs.real_costs(self._site, program, outlook, self._price)
         for position in range(branching.depth):
             objective[:, :, position] += model.nudges[:, None] / (1 + position)
+        if program.share is not None:
+            objective *= program.share
 
         past = _past(program)
         metered = [window.index[name] for meter in meters for name, _ in meter.kw.terms]
@@ -119,7 +136,7 @@ class Predictive:
                 return
             answer: Answer | None = Answer(window.values())
             if answer and not branching.is_settled(answer.values):
-                answer = branching.search(steps_left)
+                answer = branching.search(steps_left, hurry_at)
             if answer is None:
                 return
             for history, column in kept:
@@ -128,31 +145,6 @@ class Predictive:
             # A unit that trips owes no more running time, which only a fresh program knows.
             if overrides and any(answer.values[column] > NOTHING_KW for column in overrides):
                 return
-
-    def _marginal_prices(self, model: _Model, answer: Answer) -> dict[str, float]:
-        """Solve once more with the units as decided, and without the nudges that break ties."""
-        window, objective = model.window, model.window.objective
-        present = window.slot(0)
-        units = [(present[i], answer.values[i], answer.values[i]) for i, _ in model.branching.whole]
-        nudged = [objective.GetCoefficient(variable) for variable in present]
-        for variable, cost, nudge in zip(present, nudged, model.nudges.tolist(), strict=True):
-            objective.SetCoefficient(variable, cost - nudge)
-        with held([*answer.limits, *units]):
-            carriers = self._site.carriers if window.solve() else []
-            duals = {one: window.present_row(balance_row(one)).dual_value() for one in carriers}
-        for variable, cost in zip(present, nudged, strict=True):
-            objective.SetCoefficient(variable, cost)
-        prices = {carrier: round(dual, 9) * self._price + 0.0 for carrier, dual in duals.items()}
-        # Shedding also bears what keeps it from dodging a demand charge, which nobody pays.
-        for carrier, price in prices.items():
-            losses = [
-                load.spec.unserved_cost_per_kwh
-                for load in self._site.loads
-                if load.carrier == carrier
-                and answer.values[window.index[load.key("unserved")]] > NOTHING_KW
-            ]
-            prices[carrier] = min(price, max(losses, default=price))
-        return prices
 
 
 def _overrides(program: Program, window: Window) -> list[int]:
@@ -173,18 +165,3 @@ def _past(program: Program) -> list[list[float]]:
         else []
         for name, column in program.columns.items()
     ]
-
-
-def _setpoints(program: Program, values: Mapping[str, Array], count: int) -> Table:
-    """Evaluate the setpoints in the present step of each window."""
-    columns = {name: column[:, None] for name, column in values.items()}
-    table = {}
-    for key, expression in program.setpoints.items():
-        constant = expression.constant
-        present = constant[:count, :1] if isinstance(constant, np.ndarray) else constant
-        own = Expression(expression.terms, constant=present).at(columns) + np.zeros((count, 1))
-        # The solver's rounding would otherwise show as -1e-13 kW, or as a unit that is on.
-        table[key] = np.where(np.abs(own[:, 0]) < 1e-7, 0.0, own[:, 0])
-        if key.endswith(".units_on"):
-            table[key] = np.ceil(table[key] - 1e-6 * np.minimum(table[key], 10))
-    return table

@@ -1,6 +1,6 @@
 """A program laid out over the slots of a warm solver."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass
 from math import inf, nan
 from time import perf_counter
@@ -166,7 +166,3 @@ class Window:
 
     def present_row(self, name: str) -> pywraplp.Constraint:
         return self.rows[name][self._front]
-
-    def named(self, values: Array) -> Mapping[str, Array]:
-        """Split an array by step and column into its columns."""
-        return dict(zip(self.index, values.T, strict=True))

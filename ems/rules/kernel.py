@@ -24,6 +24,7 @@ def run(
     buses: Sequence[Bus],
     order: Order,
     offers: Array,
+    store_kw: Array,
     site: Array,
     units_on: Array,
     source_kw: Array,
@@ -40,7 +41,8 @@ def run(
             source.available_kw = offers[AVAILABLE, index, step]
             source.heat_per_kwh = offers[HEAT_PER_KWH, index, step]
             find_unit_range(source, units_on, index, now)
-        for store in stores:
+        for index, store in enumerate(stores):
+            store.power_kw = store_kw[index, step]
             find_power_range(store, electric.step_hours)
         heat.demand_kw = site[HEAT_DEMAND, step]
         electric.demand_kw, electric.free_kw = site[DEMAND, step], site[RENEWABLE, step]
@@ -108,18 +110,24 @@ def find_unit_range(source: Source, units_on: Array, index: int, now: int) -> No
             break
         least += 1
     source.most_on = max(most, 0)
-    source.least_on = min(least, source.most_on)
+    source.least_on = min(max(least, source.running), source.most_on)
 
 
 def find_power_range(store: Store, hours: float) -> None:
-    left = store.stored_kwh * store.kept
-    store.can_give_kw = min(store.power_kw, max(left, 0.0) * store.discharge_efficiency / hours)
+    """A store that was measured below its band can give less than nothing: it wants a charge."""
+    left = energy_left(store)
+    per_kwh = store.discharge_efficiency if left > 0 else 1 / store.charge_efficiency
+    store.can_give_kw = max(min(store.power_kw, left * per_kwh / hours), -store.power_kw)
     room = max(store.room_kwh - left, 0.0)
     store.can_take_kw = min(store.power_kw, room / (store.charge_efficiency * hours))
 
 
+def energy_left(store: Store) -> float:
+    return min(store.stored_kwh, store.stored_kwh * store.kept)
+
+
 def level_after(store: Store, hours: float) -> float:
-    left = store.stored_kwh * store.kept
+    left = energy_left(store)
     if store.kw > 0:
         return max(left - hours * store.kw / store.discharge_efficiency, 0.0)
     return left - hours * store.kw * store.charge_efficiency
@@ -166,10 +174,11 @@ def raise_output(sources: Sources, bus: Bus, order: Order, kw: float, charging: 
 
 def balance(sources: Sources, stores: Stores, bus: Bus, order: Order) -> None:
     """Serve a bus from free supply, then stores, then sources by cost, and shed the rest."""
-    can_give = can_take = level = capacity = 0.0
+    can_give = can_take = wanted = level = capacity = 0.0
     for store in stores:
         if store.bus == bus.number:
             can_give, can_take = can_give + store.can_give_kw, can_take + store.can_take_kw
+            wanted -= min(store.can_give_kw, 0.0)
             level += store.floor_kwh + store.stored_kwh
             capacity += store.floor_kwh + store.room_kwh
     bus.keeps_charging = bus.cycle_charging and level < (bus.charge_to_soc - 1e-9) * capacity
@@ -177,9 +186,12 @@ def balance(sources: Sources, stores: Stores, bus: Bus, order: Order) -> None:
     short = bus.demand_kw - bus.free_kw
     short -= commit(sources, bus, order, short - can_give)
     chargeable = can_take if bus.cycle_charging else min(can_take, bus.free_kw)
-    from_stores = max(min(short, can_give), -chargeable)
+    from_stores = min(max(short, -chargeable), can_give)
     short -= from_stores
     bus.shed_kw = raise_output(sources, bus, order, max(short, 0.0), False)
+    # No load is shed to bring a store back into its band.
+    forgone = min(bus.shed_kw, wanted)
+    bus.shed_kw, from_stores = bus.shed_kw - forgone, from_stores + forgone
     if bus.shed_kw <= _NOTHING_KW:
         bus.shed_kw = 0.0
     if bus.cycle_charging:
@@ -189,10 +201,20 @@ def balance(sources: Sources, stores: Stores, bus: Bus, order: Order) -> None:
     bus.exported_kw = min(surplus, bus.export_limit_kw)
     bus.unused_kw = min(surplus - bus.exported_kw, bus.free_kw)
     bus.dumped_kw = surplus - bus.exported_kw - bus.unused_kw
+    share_among_stores(stores, bus, from_stores, 1 - forgone / wanted if wanted else 0.0)
+
+
+def share_among_stores(stores: Stores, bus: Bus, kw: float, granted: float) -> None:
+    """Those below their band get the `granted` share of what they want. Then each in turn."""
     for store in stores:
         if store.bus == bus.number:
-            store.kw = max(min(from_stores, store.can_give_kw), -store.can_take_kw)
-            from_stores -= store.kw
+            store.kw = granted * min(store.can_give_kw, 0.0)
+            kw -= store.kw
+    for store in stores:
+        if store.bus == bus.number:
+            most = max(store.can_give_kw, store.kw)
+            more = max(min(kw, most - store.kw), -store.can_take_kw - store.kw)
+            store.kw, kw = store.kw + more, kw - more
 
 
 def missing_reserve_kw(sources: Sources, stores: Stores, bus: Bus, load_kw: float) -> float:
@@ -205,7 +227,7 @@ def missing_reserve_kw(sources: Sources, stores: Stores, bus: Bus, load_kw: floa
     for store in stores:
         if store.bus == bus.number:
             lasting = level_after(store, bus.step_hours) * store.discharge_efficiency
-            missing -= min(store.power_kw - store.kw, lasting / bus.reserve_hours)
+            missing -= min(store.power_kw - store.kw, max(lasting, 0.0) / bus.reserve_hours)
     return missing
 
 

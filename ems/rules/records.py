@@ -25,6 +25,8 @@ class Source:
     # The last step.
     was_kw: float = 0.0
     was_on: int = 0
+    # The units that have already run in the first step, and so stay on for the rest of it.
+    running: int = 0
     # This step: what it offers, how many units may run, and what is decided.
     cost: float = 0.0
     available_kw: float = 0.0
@@ -39,7 +41,6 @@ class Source:
 @dataclass(slots=True)
 class Store:
     bus: int
-    power_kw: float
     floor_kwh: float
     room_kwh: float
     charge_efficiency: float
@@ -49,6 +50,7 @@ class Store:
     stored_kwh: float
 
     # This step.
+    power_kw: float = 0.0
     can_give_kw: float = 0.0
     can_take_kw: float = 0.0
     kw: float = 0.0

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridloop.ems import merit, settings
-from gridloop.ems.decision import Decision
+from gridloop.ems.decision import Decision, Moment
 from gridloop.ems.rules import compiled, kernel, records
 from gridloop.ems.rules.prices import marginal_prices
 from gridloop.ems.rules.records import Bus, Source, Store
@@ -35,13 +35,17 @@ class _Supply:
     recent_units: tuple[int, ...] = (0,)
 
 
-def dispatch_by_rule(site: Site, design: Design, state: State, inputs: Table) -> Decision:
+def dispatch_by_rule(
+    site: Site, design: Design, state: State, inputs: Table, moment: Moment | None
+) -> Decision:
     """Cycle charging where the study asks for it, and otherwise load following."""
-    steps = length(inputs)
+    steps, share = length(inputs), moment.share if moment else 1.0
     supplies = list(_supplies(site, design, state, inputs))
+    for supply in supplies:
+        supply.source.running = moment.running.get(supply.name, 0) if moment else 0
     # Stores that wear least are used first.
     storage = sorted(site.storage, key=lambda store: store.spec.cost.per_kwh)
-    buses = _buses(site)
+    buses = _buses(site, share)
 
     memory = max((len(supply.recent_units) for supply in supplies), default=0)
     offers = np.empty((3, len(supplies), steps))
@@ -53,9 +57,10 @@ def dispatch_by_rule(site: Site, design: Design, state: State, inputs: Table) ->
     store_out, bus_out = np.empty((2, len(storage), steps)), np.empty((4, len(buses), steps))
     compiled.run(
         [supply.source for supply in supplies],
-        [_store(store, design, state) for store in storage],
+        [_store(store, design, state, share) for store in storage],
         buses,
         offers,
+        _store_power_kw(storage, design, inputs),
         _site_rows(site, design, inputs),
         units_on,
         source_kw,
@@ -72,7 +77,8 @@ def dispatch_by_rule(site: Site, design: Design, state: State, inputs: Table) ->
             table[f"{supply.name}.kw"] -= bus_out[kernel.EXPORTED, records.ELECTRIC_BUS]
     for index, store in enumerate(storage):
         table[store.key("kw")], table[store.key("kwh")] = store_out[:, index]
-    return Decision(table, Work(steps), marginal_prices=marginal_prices(site, inputs, table))
+    prices = marginal_prices(site, inputs, table) if moment else {}
+    return Decision(table, Work(steps), marginal_prices=prices)
 
 
 def _supplies(site: Site, design: Design, state: State, inputs: Table) -> Iterator[_Supply]:
@@ -110,24 +116,30 @@ def _generator(unit: Generator, design: Design, state: State) -> Source:
     )
 
 
-def _store(store: Storage, design: Design, state: State) -> Store:
+def _store(store: Storage, design: Design, state: State, share: float) -> Store:
     floor_kwh, room_kwh = store.band_kwh(design[store.name])
     return Store(
         bus=_BUS[store.carrier],
-        power_kw=store.power_kw(lambda sizing: design[sizing.name]),
         floor_kwh=floor_kwh,
         room_kwh=room_kwh,
         charge_efficiency=store.spec.charge_efficiency,
         discharge_efficiency=store.spec.discharge_efficiency,
-        kept=store.kept,
+        kept=store.kept**share,
         stored_kwh=store.level_kwh(state, design[store.name]) - floor_kwh,
     )
 
 
-def _buses(site: Site) -> list[Bus]:
+def _store_power_kw(storage: list[Storage], design: Design, inputs: Table) -> Array:
+    power = np.empty((len(storage), length(inputs)))
+    for row, store in zip(power, storage, strict=True):
+        row[:] = store.rated_kw(design) * store.available(inputs)
+    return power
+
+
+def _buses(site: Site, share: float) -> list[Bus]:
     ems, reserve = site.study.ems, site.study.reserve
     cycling = ems.strategy == study_pb2.STRATEGY_CYCLE_CHARGING
-    shared = (site.calendar.step_hours, cycling, ems.charge_to_soc)
+    shared = (share * site.calendar.step_hours, cycling, ems.charge_to_soc)
     wanted = (reserve.load_share, reserve.renewable_share, reserve.storage_hours or 1.0)
     electric = Bus(records.ELECTRIC_BUS, *shared, *wanted)
     return [electric, Bus(records.HEAT_BUS, *shared)] if HEAT in site.carriers else [electric]

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from typing import ClassVar, Generic, Protocol, TypeVar
 
 from gridloop.model.calendar import Calendar
+from gridloop.model.expression import Value
 from gridloop.model.inputs import Input
 from gridloop.model.problems import Problem
 from gridloop.model.program import Program
@@ -49,6 +50,10 @@ class Asset(ABC, Generic[Spec]):
         """Its series, by field."""
         return {}
 
+    def available(self, inputs: Mapping[str, Value]) -> Value:
+        """The share of it that is in service."""
+        return inputs.get(self.key("available"), 1.0)
+
     @abstractmethod
     def formulate(self, program: Program) -> None:
         """Write its physics, costs and setpoints."""
@@ -68,6 +73,14 @@ class _HasCarrier(Protocol):
 
 def carrier_of(spec: _HasCarrier) -> str:
     return HEAT if spec.carrier == assets_pb2.CARRIER_HEAT else ELECTRICITY
+
+
+def availability(
+    spec: assets_pb2.Generator | assets_pb2.Storage | assets_pb2.Grid,
+) -> dict[str, Input]:
+    """The input of an asset that can be out of service, where the study says when it is."""
+    given = spec.HasField("available")
+    return {"available": Input.availability(spec.available, spec.outages)} if given else {}
 
 
 def cost_problems(cost: assets_pb2.Cost, path: str, *, also: tuple[str, ...] = ()) -> list[Problem]:

@@ -86,6 +86,7 @@ class Commitment:
         online = program.column(
             f"{self.name}.online",
             most,
+            lower=self._least_online(program, unit, available),
             tie=Tie.SUPPLY * spec.min_load + Tie.SWITCH,
             past=was_online[-1:],
             unit=unit,
@@ -109,6 +110,15 @@ class Commitment:
         units: Array = np.ceil(available * size / unit - 1e-6).clip(0)
         return unit * units
 
+    def _least_online(self, program: Program, unit: float, available: Value) -> Value:
+        """Units that have run in the present step stay on for the rest of it, if they can."""
+        if program.share is None or program.design is None or not program.running.get(self.name):
+            return 0.0
+        able = np.floor(available * program.design[self.name] / unit + 1e-6)
+        least = np.zeros(program.share.shape)
+        least[:, 0] = unit * min(program.running[self.name], np.ravel(able)[0])
+        return least
+
     def _switching(
         self,
         program: Program,
@@ -121,7 +131,7 @@ class Commitment:
         starts, stops = _switches(was_online, self.up_steps)
         started = program.column(f"{name}.started", size, tie=Tie.SWITCH, past=starts)
         per_kw = self.spec.start_cost / self.unit_kw(program.design)
-        program.count(name, Account.UPKEEP, per_kw / program.step_hours * started)
+        program.count(name, Account.UPKEEP, per_kw / program.hours * started)
         if not self.has_memory:
             program.at_most(f"{name}.switching", online - online.before(), started)
             return

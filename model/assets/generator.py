@@ -6,9 +6,16 @@ from functools import cached_property
 import numpy as np
 
 from gridloop.model.accounts import Account
-from gridloop.model.assets.base import ELECTRICITY, HEAT, Asset, carrier_of, cost_problems
+from gridloop.model.assets.base import (
+    ELECTRICITY,
+    HEAT,
+    Asset,
+    availability,
+    carrier_of,
+    cost_problems,
+)
 from gridloop.model.assets.commitment import Commitment
-from gridloop.model.expression import Expression, Value
+from gridloop.model.expression import Expression
 from gridloop.model.inputs import Input
 from gridloop.model.problems import Problem, suggest
 from gridloop.model.program import Program, Tie
@@ -68,12 +75,7 @@ class Generator(Asset[assets_pb2.Generator]):
         return [self.sizing]
 
     def inputs(self) -> Mapping[str, Input]:
-        if not self.spec.HasField("available"):
-            return {}
-        return {"available": Input.availability(self.spec.available, self.spec.outages)}
-
-    def available(self, inputs: Mapping[str, Value]) -> Value:
-        return inputs.get(self.key("available"), 1.0)
+        return availability(self.spec)
 
     def full_load_cost_per_kwh(self, carbon_price_per_kg: float) -> float:
         """What a kWh costs at its most efficient, which ranks it among other supplies."""

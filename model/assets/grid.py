@@ -7,7 +7,7 @@ from math import inf
 import numpy as np
 
 from gridloop.model.accounts import Account
-from gridloop.model.assets.base import ELECTRICITY, Asset
+from gridloop.model.assets.base import ELECTRICITY, Asset, availability
 from gridloop.model.demand_charge import DemandCharge
 from gridloop.model.expression import Value
 from gridloop.model.inputs import Input
@@ -38,16 +38,11 @@ class Grid(Asset[assets_pb2.Grid]):
         return [DemandCharge(self.key("demand_charge"), charge.per_kw, monthly, self.calendar)]
 
     def inputs(self) -> Mapping[str, Input]:
-        inputs = {
+        return {
             "import_price_per_kwh": Input.known(self.spec.import_price_per_kwh),
             "export_price_per_kwh": Input.known(self.spec.export_price_per_kwh),
+            **availability(self.spec),
         }
-        if self.spec.HasField("available"):
-            inputs["available"] = Input.availability(self.spec.available, self.spec.outages)
-        return inputs
-
-    def available(self, inputs: Mapping[str, Value]) -> Value:
-        return inputs.get(self.key("available"), 1.0)
 
     def import_limit_kw(self, inputs: Mapping[str, Value]) -> Value:
         available = self.available(inputs)

@@ -73,7 +73,7 @@ class Load(Asset[assets_pb2.Load]):
         least = -np.minimum(demand, self.reach_kw)
         shift = program.column(self.key("shift"), self.reach_kw, lower=least, tie=Tie.BANK)
         banked = program.column(self.key("banked"), room, past=[held])
-        flow = program.step_hours * shift
+        flow = program.hours * shift
         program.equal(self.key("bank"), banked, banked.before() + flow, cyclic=True)
         return shift
 

@@ -1,14 +1,15 @@
 """Batteries and thermal stores."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
 
 from gridloop.model.accounts import Account
-from gridloop.model.assets.base import ELECTRICITY, Asset, carrier_of, cost_problems
+from gridloop.model.assets.base import ELECTRICITY, Asset, availability, carrier_of, cost_problems
 from gridloop.model.expression import Expression
+from gridloop.model.inputs import Input
 from gridloop.model.problems import Problem
 from gridloop.model.program import Program, Tie, variable
 from gridloop.model.schedule import Table
@@ -63,6 +64,9 @@ class Storage(Asset[assets_pb2.Storage]):
     def sizings(self) -> list[Sizing]:
         return [self.sizing, self.inverter] if self.inverter else [self.sizing]
 
+    def inputs(self) -> Mapping[str, Input]:
+        return availability(self.spec)
+
     @property
     def kept(self) -> float:
         """The share of the stored energy that outlasts a step."""
@@ -74,6 +78,9 @@ class Storage(Asset[assets_pb2.Storage]):
 
     def power_kw(self, size: Callable[[Sizing], _Size]) -> _Size:
         return size(self.inverter) if self.inverter else size(self.sizing) * self.spec.power_per_kwh
+
+    def rated_kw(self, design: Design) -> float:
+        return self.power_kw(lambda sizing: design[sizing.name])
 
     def band_kwh(self, size: _Size) -> tuple[_Size, _Size]:
         """The lowest level, and the room above it."""
@@ -88,17 +95,24 @@ class Storage(Asset[assets_pb2.Storage]):
         return size * spec.state_of_health * soc
 
     def formulate(self, program: Program) -> None:
-        spec, size, power = self.spec, program.size(self.sizing), self.power_kw(program.size)
+        spec, size = self.spec, program.size(self.sizing)
+        power = self.power_kw(program.size) * self.available(program.inputs)
         floor, room = self.band_kwh(size)
         start = self.level_kwh(program.state, size) - floor
         round_trip = spec.charge_efficiency * spec.discharge_efficiency
 
         charge = program.column(self.key("charge"), power, tie=Tie.CHARGE * round_trip)
         discharge = program.column(self.key("discharge"), power, tie=Tie.DISCHARGE)
+        stray = Expression()
+        if program.share is not None and isinstance(start, float) and isinstance(room, float):
+            within = min(max(start, 0.0), room)
+            stray = self._stray(program, start - within)
+            # The row takes a whole step's self-discharge, and only part of the step is left.
+            start = within * self.kept ** float(program.share[0, 0] - 1)
         stored = program.column(self.key("stored"), room, past=[start])
         flow = charge * spec.charge_efficiency - discharge / spec.discharge_efficiency
-        level = self.kept * stored.before() + program.step_hours * flow
-        program.equal(self.key("level"), stored, level, cyclic=True)
+        level = self.kept * stored.before() + stray.before() + program.hours * flow
+        program.equal(self.key("level"), stored + stray, level, cyclic=True)
         program.exclude(self.key("charge"), self.key("discharge"))
 
         kw = discharge - charge
@@ -108,7 +122,13 @@ class Storage(Asset[assets_pb2.Storage]):
             program.spare[self.name] = (power - kw, lasting)
         program.count(self.name, Account.UPKEEP, spec.cost.per_kwh * discharge)
         program.setpoints[self.key("kw")] = kw
-        program.setpoints[self.key("kwh")] = stored + floor
+        program.setpoints[self.key("kwh")] = stored + stray + floor
+
+    def _stray(self, program: Program, kwh: float) -> Expression:
+        """A level measured outside the band is taken as true, and costs until it is back."""
+        stray = program.column(self.key("stray"), max(kwh, 0.0), lower=min(kwh, 0.0), past=[kwh])
+        program.count(self.name, Account.STRAY_KWH, float(np.sign(kwh)) * stray)
+        return stray
 
     def restore(self, table: Table, design: Design) -> Table:
         kw = table[self.key("kw")]

@@ -10,6 +10,7 @@ from pytest import approx
 
 from gridloop.client import read_study
 from gridloop.client.ems import EmsClient
+from gridloop.model.problems import ControllerError
 from gridloop.model.schedule import to_schedule
 from gridloop.planner import calls
 from gridloop.v1.ems_pb2 import SimulateResponse
@@ -68,16 +69,28 @@ def test_the_answer_does_not_depend_on_the_workers(planner, ems_address, island,
     assert 1 < responses[-1].result.evaluations <= 40
 
 
-def test_the_setpoints_that_came_back_are_what_is_costed(flat):
-    class Stingy:
-        def simulate(self, request):
-            kw = {"town.served_kw": 7, "town.unserved_kw": 3, "diesel.kw": 7, "diesel.units_on": 1}
-            table = {key: np.full(2, float(value)) for key, value in kw.items()}
-            return [SimulateResponse(first_step=at, schedule=to_schedule(table)) for at in (0, 2)]
+class Stingy:
+    """An EMS that serves 7 kW of 10, and says that it took `diesel_kw` to do so."""
 
+    def __init__(self, diesel_kw):
+        self.diesel_kw = diesel_kw
+
+    def simulate(self, request):
+        kw = {"town.served_kw": 7, "town.unserved_kw": 3, "electricity.dumped_kw": 0}
+        kw |= {"diesel.kw": self.diesel_kw, "diesel.units_on": 1}
+        table = {key: np.full(2, float(value)) for key, value in kw.items()}
+        return [SimulateResponse(first_step=at, schedule=to_schedule(table)) for at in (0, 2)]
+
+
+def test_the_setpoints_that_came_back_are_what_is_costed(flat):
     responses = []
-    calls.evaluate(EvaluateRequest(study=read_study(flat)), Stingy(), responses.append)
+    calls.evaluate(EvaluateRequest(study=read_study(flat)), Stingy(7), responses.append)
     assert responses[-1].result.annual_cost == approx(8760 * (7 * 0.25 + 3 * 2))
+
+
+def test_setpoints_that_make_energy_from_nothing_are_refused(flat):
+    with pytest.raises(ControllerError, match="the surplus of electricity is -2 in step 0"):
+        calls.evaluate(EvaluateRequest(study=read_study(flat)), Stingy(5), print)
 
 
 def test_evaluating_needs_no_solver():

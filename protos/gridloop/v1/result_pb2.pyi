@@ -369,8 +369,8 @@ class BusinessCase(_message.Message):
     where nothing is invested.
     """
     irr: _builtins.float
-    """The discount rate per year at which the net present value is zero. Absent where there is no
-    such rate, or more than one.
+    """The discount rate per year at which the net present value is zero; a positive rate if there is
+    any. Absent where there is no such rate, or more than one.
     """
     payback_years: _builtins.float
     """Years until the savings have repaid the investment for good, undiscounted and without salvage.

@@ -296,8 +296,8 @@ class Finance(_message.Message):
 
     @_builtins.property
     def simulated_years(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
-        """The project years to simulate where loads grow or assets fade; the first is 1. The rest are
-        interpolated. Unless given: the first, the middle, the last and those around a replacement.
+        """The project years to simulate where loads grow or assets fade; the first is 1. It and the last
+        always are, and the rest are interpolated. Unless given: the middle, and around replacements.
         """
 
     def __init__(

@@ -1,0 +1,1 @@
+"""Live control: readings at any pace in, setpoints that expire out."""

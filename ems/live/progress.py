@@ -1,0 +1,101 @@
+"""Carry a checkpoint from one reading to the next, closing the planning steps between them."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from gridloop.ems.controller import Controller
+from gridloop.ems.forecast import PROFILE_DAYS
+from gridloop.ems.live.clock import Clock
+from gridloop.v1.control_pb2 import Checkpoint
+from gridloop.v1.ems_pb2 import State
+
+
+def move_on(
+    controller: Controller, clock: Clock, memory: Checkpoint, now: float, new: Mapping[str, float]
+) -> None:
+    """Bring `memory` up to `now`. What was just measured outranks what was commanded."""
+    site, state = controller.site, memory.state
+    if memory.holding:
+        _follow(controller, clock, memory, now, new)
+    else:
+        state.step = clock.step(now)
+        for unit in site.generators:
+            if (kw := new.get(unit.key("kw"))) is not None or unit.key("units_on") in new:
+                running = round(new.get(unit.key("units_on"), float(bool(kw and kw > 0))))
+                state.generators[unit.name].units_on[:] = [running]
+                state.generators[unit.name].kw = max(kw or 0.0, 0.0)
+    for store in site.storage:
+        if store.key("kwh") in new:
+            state.stored_kwh[store.name] = new[store.key("kwh")]
+    memory.time.CopyFrom(clock.timestamp(now))
+
+
+def state_now(controller: Controller, clock: Clock, memory: Checkpoint) -> State:
+    """The state to decide from: flexible loads have already moved some energy in this step."""
+    state = State()
+    state.CopyFrom(memory.state)
+    if flexible := [load for load in controller.site.loads if load.reach_kw and memory.means]:
+        share = memory.mean_seconds / clock.step_seconds
+        so_far = {key: np.array([share * mean]) for key, mean in memory.means.items()}
+        for load in flexible:
+            load.remember(state, so_far, so_far)
+    return state
+
+
+def _follow(
+    controller: Controller, clock: Clock, memory: Checkpoint, now: float, new: Mapping[str, float]
+) -> None:
+    site, state, then = controller.site, memory.state, clock.seconds(memory.time)
+    holding = dict(memory.holding)
+    # A store heads for its planned level for as long as its setpoint holds.
+    done = min(now - then, clock.lifetime(then)) / clock.span(then)
+    levels = {}
+    for store in site.storage:
+        level = store.level_kwh(state, controller.design[store.name])
+        levels[store.name] = level + done * (holding[store.key("kwh")] - level)
+    holding |= {key: value for key, value in new.items() if key not in site.inputs}
+    for unit in site.generators:
+        holding[unit.key("kw")] = max(holding[unit.key("kw")], 0.0)
+        holding[unit.key("units_on")] = round(holding[unit.key("units_on")])
+
+    step_end = (state.step + 1) * clock.step_seconds
+    _accrue(memory, holding, min(now, step_end) - then)
+    if now >= step_end:
+        on = {key: value for key, value in holding.items() if key.endswith(".units_on")}
+        _close(controller, state, {**memory.means, **on}, 1)
+        if missed := clock.step(now) - state.step:
+            _skip(controller, state, holding, missed)
+        memory.ClearField("means")
+        memory.ClearField("mean_seconds")
+        _accrue(memory, holding, now % clock.step_seconds)
+        memory.ClearField("holding")
+    else:
+        memory.holding.update(holding)
+    state.stored_kwh.update(levels)
+
+
+def _accrue(memory: Checkpoint, values: Mapping[str, float], seconds: float) -> None:
+    memory.mean_seconds += seconds
+    share, means = seconds / memory.mean_seconds if memory.mean_seconds else 1.0, memory.means
+    means.update({key: means[key] + share * (value - means[key]) for key, value in values.items()})
+
+
+def _skip(controller: Controller, state: State, holding: Mapping[str, float], steps: int) -> None:
+    """Fill steps that had no reading with the last values, but bank and bill nothing in them."""
+    site, idle = controller.site, dict(holding)
+    for load in site.loads:
+        idle[load.key("served_kw")], idle[load.key("unserved_kw")] = idle[load.key("demand_kw")], 0
+    if site.grid:
+        idle[site.grid.key("kw")] = 0.0
+    remembered = min(steps, PROFILE_DAYS * site.calendar.steps_per_day)
+    if remembered < steps:
+        state.step += steps - remembered
+        state.ClearField("peaks")
+    _close(controller, state, idle, remembered)
+
+
+def _close(controller: Controller, state: State, values: Mapping[str, float], steps: int) -> None:
+    site = controller.site
+    table = {key: np.full(steps, values[key]) for key in site.columns}
+    controller.remember(state, table, {key: np.full(steps, values[key]) for key in site.inputs})
