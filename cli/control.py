@@ -9,7 +9,7 @@ from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
 from queue import Empty, SimpleQueue
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any, cast
 
 import typer
 
@@ -77,7 +77,9 @@ def _run(config: "Config", write: bool, address: str, cycles: int | None, quiet:
     journal, metrics = Journal(), GatewayMetrics(write=write)
     with stop_requests() as stops, ExitStack() as stack:
         if address != "off":
-            _log.info("Metrics at http://%s/metrics", stack.enter_context(expose(metrics, address)))
+            # Of a service's metrics it uses only the registry, which ours have too.
+            address = stack.enter_context(expose(cast("Any", metrics), address))
+            _log.info("Metrics at http://%s/metrics", address)
         _log.info("Writing setpoints." if write else "Only watching. Give --write to control.")
         gateway = stack.enter_context(Gateway(config, write=write))
         for count in _ticks(config.period_seconds, stops):

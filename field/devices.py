@@ -67,7 +67,7 @@ def read_devices(top: Entries, site: Site, design: Mapping[str, float]) -> tuple
 def _device(
     entries: Entries, asset: Asset[Any], address: str, design: Mapping[str, float]
 ) -> DeviceConfig:
-    quantities = quantities_of(asset)
+    quantities, before = quantities_of(asset), len(entries.problems)
     device = DeviceConfig(
         name=entries.get("name", scalars.text, asset.name),
         asset=asset.name,
@@ -79,7 +79,7 @@ def _device(
         write=_registers(entries, "write", quantities.writable),
         safe=_safe_state(entries, asset, design),
     )
-    if not entries.data.keys() & {"sunspec", "read"} or entries.data.get("read") == {}:
+    if not (device.sunspec or entries.data.get("read") or len(entries.problems) > before):
         entries.object_to("", "has nothing to read; give sunspec: true, or registers under read")
     if "meter_sign" in entries.data and not device.sunspec:
         entries.object_to("meter_sign", "is for SunSpec meters; give a register a negative scale")
@@ -150,6 +150,10 @@ def _safe_state(
     if isinstance(asset, Generator):
         units = asset.sizing.units(design[asset.name]) if limits else 1000
         safe["units_on"] = entries.get("units_on", whole(0, units), units if safe["kw"] else 0)
+        if "safe" in device.data:
+            entries.require("kw", lambda given: given, "its output without the EMS, or 0 to stop")
+        if safe["kw"] and not safe["units_on"]:
+            entries.object_to("units_on", f"is 0, and so cannot give {safe['kw']:g} kW")
     return safe
 
 
@@ -172,6 +176,10 @@ def _check_writes(
 def _check_against(entries: Entries, device: DeviceConfig, earlier: list[DeviceConfig]) -> None:
     if any(other.name == device.name for other in earlier):
         entries.object_to("name", f"{device.name!r} is taken; give this device a name of its own")
+    for other in earlier:
+        is_same = (other.address, other.unit) == (device.address, device.unit)
+        if is_same and device.address and device.sunspec and other.sunspec:
+            entries.object_to("unit", f"has the same address and unit as {other.name!r}")
     for other in (other for other in earlier if other.asset == device.asset):
         for key in ("read", "write"):
             for name in sorted(getattr(device, key).keys() & getattr(other, key).keys()):

@@ -94,7 +94,7 @@ class Link:
         request = f"a read of {count} at {address}"
         reply = self._ask(request, lambda: call(address, count=count, device_id=self._unit))
         # Bits come padded to whole bytes.
-        words = reply.registers or [int(bit) for bit in reply.bits[:count]]
+        words = list(reply.registers) or [int(bit) for bit in reply.bits[:count]]
         if len(words) != count:
             raise DeviceError(f"answered {request} with {len(words)}")
         return words

@@ -36,7 +36,9 @@ class Counsel:
 
     def next_reading(self, now: datetime) -> Reading:
         self._sequence += 1
-        return Reading(sequence=self._sequence, time=now)
+        reading = Reading(sequence=self._sequence)
+        reading.time.FromDatetime(now)
+        return reading
 
     def ask(self, reading: Reading) -> ControlResponse:
         try:

@@ -1,0 +1,91 @@
+"""Stand-in devices for the gateway. pysunspec2 encodes and decodes their SunSpec registers."""
+
+import struct
+
+from sunspec2.device import Model
+
+from gridloop.field.modbus import LinkError, Refusal
+
+
+class Plain:
+    """Registers that hold whatever was put there, and refuse every other address."""
+
+    def __init__(self, words=()):
+        self.words = dict(words)
+        self.delay_seconds = 0.0
+        self.is_cut_off = self.is_locked = False
+        self.reads, self.writes = [], []
+
+    def read(self, address, count):
+        self._check(address, count)
+        self.reads.append((address, count))
+        return [self.words[at] for at in range(address, address + count)]
+
+    def write(self, address, words):
+        self._check(address, len(words))
+        if self.is_locked:
+            raise Refusal(1)
+        self.writes.append(address)
+        self.words.update(enumerate(words, address))
+
+    def _check(self, address, count):
+        if self.is_cut_off:
+            raise LinkError
+        if any(at not in self.words for at in range(address, address + count)):
+            raise Refusal
+
+
+class SunSpec(Plain):
+    """Takes raw point values by model. A model given as a number is that many opaque registers."""
+
+    def __init__(self, models, base=40000):
+        super().__init__({base: 0x5375, base + 1: 0x6E53})
+        self.spans, start = {}, base + 2
+        for id, points in models.items():
+            words = [id, points, *[7] * points] if isinstance(points, int) else encode(id, points)
+            self.words.update(enumerate(words, start))
+            self.spans[id] = range(start, start + len(words))
+            start += len(words)
+        self.words.update({start: 0xFFFF, start + 1: 0})
+
+    def model(self, id):
+        words = [self.words[at] for at in self.spans[id]]
+        return Model(id, model_len=len(words) - 2, data=struct.pack(f">{len(words)}H", *words))
+
+    def get(self, id, *names):
+        model = self.model(id)
+        return tuple(model.points[name].cvalue for name in names)
+
+    def set(self, id, **points):
+        kept = {name: point.value for name, point in self.model(id).points.items()}
+        self.words.update(zip(self.spans[id], encode(id, kept | points), strict=True))
+
+
+def encode(id, points):
+    model = Model(id)
+    for name, value in points.items():
+        model.points[name].value = value
+    raw = model.get_mb()
+    words = struct.unpack(f">{len(raw) // 2}H", raw)
+    return [id, len(words) - 2, *words[2:]]
+
+
+def inverter(*, base=40000, soc_percent=None, **controls):
+    """100 kW, in steps of 10 W."""
+    timers = ("WSetRvrt", "WSetEnaRvrt", "WSetRvrtTms", "WSetPctRvrt")
+    timers += ("WMaxLimPctRvrt", "WMaxLimPctEnaRvrt", "WMaxLimPctRvrtTms")
+    factors = {"WSet_SF": 0, "WSetPct_SF": -1, "WMaxLimPct_SF": -2}
+    models = {
+        1: {"Mn": "Maker", "Md": "One"},
+        64999: 300,
+        701: {"W": 0, "W_SF": 1, "InvSt": 3, "ConnSt": 1, "TotWhInj": 5, "TotWh_SF": 0},
+        702: {"WMaxRtg": 10_000, "W_SF": 1},
+        704: dict.fromkeys(timers, 0) | factors | controls,
+    }
+    if soc_percent is not None:
+        models[713] = {"SoC": soc_percent * 10, "Pct_SF": -1, "Sta": 0}
+    return SunSpec(models, base)
+
+
+def meter(kw):
+    return SunSpec({1: {}, 203: {"W": round(kw * 100), "W_SF": 1}})
