@@ -4,8 +4,10 @@ import argparse
 import os
 import platform
 import sys
+from dataclasses import asdict
 from pathlib import Path
 
+from benchmarks import stream
 from benchmarks.commitment import commitment
 from benchmarks.comparisons import dispatch, plan
 from benchmarks.processes import ROOT, BenchmarkError
@@ -18,10 +20,12 @@ EXAMPLES = ROOT / "examples"
 KINDS = {"dispatch": dispatch, "plan": plan, "commitment": commitment}
 
 # The rows that run unless others are named, and the most of the peer's time that each may take.
-TARGETS = {
+# The stream's rows keep their own targets.
+TARGETS: dict[str, float | None] = {
     "dispatch:island-fixed": 1 / 3000,
     "plan:island": 2.0,
     "commitment:island-week": 1 / 20,
+    **dict.fromkeys(f"{kind}:island-fixed" for kind in stream.KINDS),
 }
 EXAMPLE_ROWS = ["dispatch:sand-point", "plan:sand-point"]
 
@@ -34,22 +38,25 @@ def find_studies(cases: Path) -> dict[str, Path]:
 def choose_rows(named: list[str], studies: dict[str, Path]) -> list[str]:
     for row in named:
         kind, _, study = row.partition(":")
-        if kind not in KINDS:
-            raise BenchmarkError(f"{row}: write KIND:STUDY, where KIND is {' or '.join(KINDS)}")
+        if kind not in (kinds := [*KINDS, *stream.KINDS]):
+            raise BenchmarkError(f"{row}: write KIND:STUDY, where KIND is {' or '.join(kinds)}")
         if study not in studies:
             raise BenchmarkError(f"{row}: the studies are {', '.join(sorted(studies))}")
     return named or [row for row in TARGETS if row.partition(":")[2] in studies] or EXAMPLE_ROWS
 
 
-def measure(row: str, studies: dict[str, Path], repeats: int) -> bool:
+def measure(row: str, studies: dict[str, Path], repeats: int, counts: stream.Counts) -> bool:
     print(f"\n{row}", flush=True)
     kind, _, study = row.partition(":")
     try:
-        comparison = KINDS[kind](studies[study], repeats)
+        if kind in stream.KINDS:
+            lines = stream.KINDS[kind](studies[study], counts)
+        else:
+            lines = describe(KINDS[kind](studies[study], repeats), TARGETS.get(row))
     except (BenchmarkError, ServiceError, StudyError) as error:
         print(f"  FAILED: {error}", flush=True)
         return False
-    print(*(f"  {line}" for line in describe(comparison, TARGETS.get(row))), sep="\n", flush=True)
+    print(*(f"  {line}" for line in lines), sep="\n", flush=True)
     return True
 
 
@@ -58,11 +65,17 @@ def main() -> int:
     parser.add_argument("rows", nargs="*", metavar="ROW", help=f"default: {' '.join(TARGETS)}")
     parser.add_argument("--cases", type=Path, help="a folder of studies, each NAME.yaml")
     parser.add_argument("--repeats", type=int, default=3, help="runs to take the median of")
+    usual = asdict(stream.Counts())
+    for name, count in usual.items():
+        meaning = f"for the stream's rows; default: {count}"
+        parser.add_argument(f"--{name.replace('_', '-')}", type=int, default=count, help=meaning)
     arguments = parser.parse_args()
+    counts = stream.Counts(**{name: getattr(arguments, name) for name in usual})
     if arguments.cases and not arguments.cases.is_dir():
         parser.error(f"--cases: there is no folder {arguments.cases}")
-    if arguments.repeats < 1:
-        parser.error("--repeats must be at least 1")
+    for name in ("repeats", *usual):
+        if getattr(arguments, name) < 1:
+            parser.error(f"--{name.replace('_', '-')} must be at least 1")
     studies = find_studies(arguments.cases or CASES)
     try:
         rows = choose_rows(arguments.rows, studies)
@@ -73,7 +86,7 @@ def main() -> int:
         f"Python {platform.python_version()}, load {os.getloadavg()[0]:.1f} at the start, "
         f"median of {arguments.repeats}"
     )
-    failed = [row for row in rows if not measure(row, studies, arguments.repeats)]
+    failed = [row for row in rows if not measure(row, studies, arguments.repeats, counts)]
     return 1 if failed else 0
 
 

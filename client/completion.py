@@ -41,8 +41,9 @@ class Completer:
             row.setdefault(unit.key("units_on"), max(math.ceil(units - _ROUNDING), 0))
         for store in site.storage:
             self._follow(store, row)
-        for asset in (*site.heaters, *filter(None, [site.grid])):
-            row.setdefault(asset.key("kw"), 0.0)
+        for asset in site.assets:
+            if "kw" in asset.quantities:
+                row.setdefault(asset.key("kw"), 0.0)
         for carrier in site.carriers:
             if (key := f"{carrier}.dumped_kw") not in row:
                 row[key] = self._dumped_kw(carrier, measured, row)

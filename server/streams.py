@@ -110,6 +110,8 @@ class _Call:
                 if self._metrics:
                     self._metrics.record_request()
                 yield request
+            # A caller's death first looks like a polite end. Asking again lets gRPC catch up.
+            next(requests, None)
 
     def reply(self, reply: Reply) -> None:
         self._send(reply.response)

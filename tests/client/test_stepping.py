@@ -187,3 +187,12 @@ def test_the_example_controller_is_sized_for_like_the_rule_that_it_restates(plan
     assert theirs.result.annual_cost == pytest.approx(ours.result.annual_cost)
     assert theirs.result.design["battery"] > 100
     assert theirs.result.gap < 0.01
+
+
+def test_the_planner_refuses_power_from_nowhere():
+    with (
+        only_dispatch(lambda _: DispatchResponse()) as client,
+        connect(ems=client._address) as planner,
+        pytest.raises((ServiceError, StudyError), match="surplus of electricity is -10 in step 0"),
+    ):
+        planner.evaluate(SITE)

@@ -126,7 +126,7 @@ def test_bytes_that_are_no_request_end_the_stream(ems):
 
 
 def test_a_caller_that_vanishes_frees_its_stream(ems):
-    before = ems.handled("Control", "Canceled")
+    wait_until(lambda: open_streams(ems) == 0)
     script = (
         "import sys; from gridloop.client import ControlClient;"
         "from gridloop.v1.control_pb2 import Opening;"
@@ -138,8 +138,7 @@ def test_a_caller_that_vanishes_frees_its_stream(ems):
         caller.stdout.readline()
         assert open_streams(ems) == 1
         caller.kill()
-    wait_until(lambda: ems.handled("Control", "Canceled") == before + 1)
-    assert open_streams(ems) == 0
+    wait_until(lambda: open_streams(ems) == 0)
 
 
 def test_control_goes_on_while_every_worker_simulates(ems):
