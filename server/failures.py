@@ -8,7 +8,7 @@ from urllib.parse import quote
 from google.protobuf.message import DecodeError, Message
 
 from gridloop.client.errors import ServiceError
-from gridloop.model.problems import LimitError, Problem, StudyError
+from gridloop.model.problems import ControllerError, LimitError, Problem, StudyError
 from gridloop.server.messages import CallError, Failure
 
 Request = TypeVar("Request", bound=Message)
@@ -42,6 +42,8 @@ def describe(error: Exception) -> Failure:
         # These would tell the caller that its own call was at fault, when ours to the EMS was.
         ours = error.code in ("UNIMPLEMENTED", "CANCELLED", "DEADLINE_EXCEEDED", "INVALID_ARGUMENT")
         return Failure("UNAVAILABLE" if ours else error.code, _clip(str(error), _TEXT_BYTES))
+    if isinstance(error, ControllerError):
+        return Failure("FAILED_PRECONDITION", _clip(str(error), _TEXT_BYTES))
     if isinstance(error, MemoryError):
         return Failure("RESOURCE_EXHAUSTED", "out of memory; use fewer steps or a shorter horizon")
     logging.getLogger("gridloop").error("A call failed unexpectedly", exc_info=error)

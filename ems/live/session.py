@@ -76,7 +76,9 @@ class _Session:
             yield Problem(path, "is damaged; open without it to start afresh")
 
     def answer(self, reading: Reading) -> tuple[ControlResponse, Work]:
-        began, memory, clock = monotonic(), self._memory, self._clock
+        began, clock = monotonic(), self._clock
+        # A message frees nothing until it is dropped whole, so one kept for ever would only grow.
+        memory = self._memory = Checkpoint.FromString(self._memory.SerializeToString())
         now = clock.seconds(reading.time)
         if objection := self._objection(reading, now):
             response = ControlResponse(checkpoint=memory)
