@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from itertools import combinations
+from itertools import combinations, product
 from typing import Any, get_args
 
 from gridloop.client import scalars
@@ -10,7 +10,7 @@ from gridloop.client.channel import join_address, split_address
 from gridloop.client.errors import ServiceError
 from gridloop.field.entries import Entries, between, finite, one_of, whole
 from gridloop.field.modbus import DeviceError, Table
-from gridloop.field.quantities import HEARTBEAT, REVERT, quantities_of
+from gridloop.field.quantities import HEARTBEAT, REVERT, REVERT_SECONDS, quantities_of
 from gridloop.field.registers import TYPES, Register, WordOrder
 from gridloop.model.assets.base import Asset
 from gridloop.model.assets.generator import Generator
@@ -161,8 +161,7 @@ def _check_writes(
     entries: Entries, device: DeviceConfig, limits: tuple[float, float] | None
 ) -> None:
     for (first, one), (second, other) in combinations(device.write.items(), 2):
-        apart = one.address + one.size <= other.address or other.address + other.size <= one.address
-        if one.table == other.table and not apart:
+        if one.overlaps(other):
             entries.object_to(f"write.{second}", f"overlaps {first}; check addresses and types")
     for name, register in device.write.items():
         quantity = name.removeprefix(REVERT)
@@ -177,9 +176,8 @@ def _check_against(entries: Entries, device: DeviceConfig, earlier: list[DeviceC
     if any(other.name == device.name for other in earlier):
         entries.object_to("name", f"{device.name!r} is taken; give this device a name of its own")
     for other in earlier:
-        is_same = (other.address, other.unit) == (device.address, device.unit)
-        if is_same and device.address and device.sunspec and other.sunspec:
-            entries.object_to("unit", f"has the same address and unit as {other.name!r}")
+        if device.address and (other.address, other.unit) == (device.address, device.unit):
+            _check_sharing(entries, device, other)
     for other in (other for other in earlier if other.asset == device.asset):
         for key in ("read", "write"):
             for name in sorted(getattr(device, key).keys() & getattr(other, key).keys()):
@@ -188,6 +186,16 @@ def _check_against(entries: Entries, device: DeviceConfig, earlier: list[DeviceC
         if device.sunspec and other.sunspec:
             advice = "list each inverter as an asset of its own in the study"
             entries.object_to("sunspec", f"{device.asset!r} has a SunSpec device already; {advice}")
+
+
+def _check_sharing(entries: Entries, device: DeviceConfig, other: DeviceConfig) -> None:
+    """Assets may share a PLC and its watchdog, but not a setpoint."""
+    if device.sunspec and other.sunspec:
+        entries.object_to("unit", f"has the same address and unit as {other.name!r}")
+    for (name, own), (theirs, register) in product(device.write.items(), other.write.items()):
+        if own.overlaps(register) and not name == theirs == REVERT_SECONDS:
+            message = f"overlaps {theirs} of {other.name!r}; check the unit and the addresses"
+            entries.object_to(f"write.{name}", message)
 
 
 def _filled_list(value: object) -> list[object]:

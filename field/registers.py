@@ -42,6 +42,10 @@ class Register:
     def size(self) -> int:
         return struct.calcsize(self._format) // 2
 
+    def overlaps(self, other: "Register") -> bool:
+        end = min(self.address + self.size, other.address + other.size)
+        return self.table == other.table and max(self.address, other.address) < end
+
     def decode(self, words: Sequence[int]) -> float:
         (raw,) = struct.unpack(self._format, struct.pack(f">{self.size}H", *self._ordered(words)))
         if self.bit is not None:

@@ -43,6 +43,7 @@ class Driver:
         self._link = Link(device.address, device.unit, config.timeout_seconds)
         self._sunspec: SunSpecDevice | None = None
         self._bases = deque(BASES)
+        self._described: object = None
         is_mapped = any("kw" in one.write for one in config.devices if one.asset == device.asset)
         self._may_use_controls = (
             device.sunspec and isinstance(self._asset, SUNSPEC_CONTROLLED) and not is_mapped
@@ -99,6 +100,10 @@ class Driver:
         return self._sunspec
 
     def _describe(self, found: SunSpecDevice) -> None:
+        # A device that keeps failing is discovered again every round.
+        if (identity := (found.label, found.places, found.most_watts)) == self._described:
+            return
+        self._described = identity
         name, models = self.device.name, ", ".join(map(str, found.places))
         _log.info("%s is %s, with models %s.", name, found.label or "unnamed", models)
         if self._may_use_controls and not self._uses_controls:

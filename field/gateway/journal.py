@@ -39,7 +39,9 @@ def summary(cycle: Cycle) -> str:
         kw = values.get("kw", values.get("served_kw"))
         part = f"{name} " + ("?" if kw is None else f"{kw:z.1f}")
         orders = cycle.commands.get(name, {})
-        part += f" -> {orders['kw']:z.1f} kW" if "kw" in orders else " kW"
+        # Only a renewable has this series, and its order is a limit.
+        arrow = "-> up to" if f"{name}.output_per_kw" in cycle.reading.measurements else "->"
+        part += f" {arrow} {orders['kw']:z.1f} kW" if "kw" in orders else " kW"
         if orders.get("unserved_kw", 0) >= 0.05:
             part += f" (shed {orders['unserved_kw']:.1f})"
         parts.append(part + (f" ({values['soc']:.1%})" if "soc" in values else ""))

@@ -52,6 +52,7 @@ def test_mistakes_come_together_with_their_lines(tmp_path):
         ("meter_sign: -1", "meter_sign: 2", "must be 1, or -1"),
         ("unit: 2, sunspec: true", "unit: 2, sunspec: false", "nothing to read"),
         ("unit: 2,", "unit: 3,", "same address and unit as 'pv'"),
+        ("unit: 3,", "unit: 4, write: {kw: {address: 10, type: int16}},", "kw of 'battery'"),
         ("asset: pv", "asset: battery", "name of its own"),
         ("unit: 4", "unit: 4\n    unit: 5", "more than once"),
         ("address: 127.0.0.1:502", "address: 127.0.0.1:99999", "HOST:PORT"),
