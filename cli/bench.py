@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 
 _FAILED = 1
 _COST_GAP_PERCENT, _TRACKING_ERROR_PERCENT = 0.5, 1.0
+_SPEED_HELP = "Plant seconds in each real second."
 _FILES = ("report.json", "dispatch.csv")
 # Marks a file as one that the next run may replace.
 _HEADING = "# Written by `gridloop plant`, which replaces it. Remove this line to keep edits.\n"
@@ -58,9 +59,6 @@ Faults = Annotated[
         help="Such as 'trip set-1 at 2h for 30m'. Also freeze, disconnect, and slow ... by 2s.",
     ),
 ]
-Speed = Annotated[
-    float | None, typer.Option(callback=_positive, help="Plant seconds in each real second.")
-]
 
 
 def plant(
@@ -72,7 +70,7 @@ def plant(
     config: Annotated[
         Path, typer.Option(metavar="FILE", help="Where to write the gateway's configuration.")
     ] = Path("gateway.yaml"),
-    speed: Speed = 1.0,
+    speed: Annotated[float, typer.Option(callback=_positive, help=_SPEED_HELP)] = 1.0,
     start: Annotated[float | None, _time("How far into the study to begin.", "now")] = None,
     faults: Faults = None,
 ) -> None:
@@ -85,13 +83,14 @@ def plant(
         script = _script(faults, site)
         if start is None:
             start = (datetime.now(UTC) - site.calendar.start).total_seconds()
-        with (
-            Plant(site, sizes, listen=listen, faults=script, start_seconds=start) as served,
-            stop_requests() as stops,
-        ):
+        # A gateway that runs apart keeps real time, so the timers that it arms must too.
+        served = Plant(
+            site, sizes, listen=listen, faults=script, start_seconds=start, timer_second=speed
+        )
+        with served, stop_requests() as stops:
             _write_config(served, study, config)
             _announce(served, config)
-            with served.paced(speed or 1.0):
+            with served.paced(speed):
                 stops.get()
 
 
@@ -102,9 +101,7 @@ def hil(
     period: Annotated[float | None, _time("Plant time between readings.", "one step")] = None,
     speed: Annotated[
         float | None,
-        typer.Option(
-            callback=_positive, help="Plant seconds in each real second.", show_default="lockstep"
-        ),
+        typer.Option(callback=_positive, help=_SPEED_HELP, show_default="lockstep"),
     ] = None,
     deadline: Annotated[
         float | None, _time("Real time in which the EMS, or a device, must answer.", "1s")

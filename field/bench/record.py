@@ -43,7 +43,7 @@ class Record:
             (name, field): getattr(setpoint, field)
             for name, setpoint in (response.setpoints.items() if response else ())
             for field in ("kw", "served_kw")
-            if setpoint.HasField(field)  # type: ignore[arg-type]
+            if setpoint.HasField(field)
         }
 
     def witness(self, step: int, seconds: float, done: Mapping[str, float]) -> None:

@@ -9,7 +9,8 @@ from dataclasses import dataclass, field
 from gridloop.client.ems import EmsClient
 from gridloop.field.bench.record import Record, Tracking
 from gridloop.field.config import read_config
-from gridloop.field.gateway.loop import Cycle, Gateway
+from gridloop.field.gateway.cycle import Cycle
+from gridloop.field.gateway.loop import Gateway
 from gridloop.field.plant.faults import Fault
 from gridloop.field.plant.plant import Plant
 from gridloop.field.plant.wiring import gateway_config
@@ -72,6 +73,7 @@ def run_bench(
             "study": site.study,
             "ems": ems,
             "period_seconds": timing.period_seconds,
+            "valid_seconds": timing.period_seconds,
             "max_age_seconds": timing.period_seconds / 2,
             "deadline_seconds": timing.deadline_seconds,
             "timeout_seconds": timing.deadline_seconds,

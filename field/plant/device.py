@@ -16,11 +16,16 @@ from gridloop.field.plant.physics import Physics
 from gridloop.field.plant.sunspec import BASE, SunSpec
 from gridloop.model.assets.base import ELECTRICITY
 
+_ROUNDING_SECONDS = 1e-6
+
 
 class Device:
     """Electric loads, renewables, stores and the grid speak SunSpec, with a panel for the rest."""
 
-    def __init__(self, machine: Machine, unit: int, physics: Physics, lock: RLock) -> None:
+    def __init__(
+        self, machine: Machine, unit: int, physics: Physics, lock: RLock, timer_second: float
+    ) -> None:
+        self._timer_second = timer_second
         self.machine, self.unit, self._physics, self._lock = machine, unit, physics, lock
         self.sunspec = None
         if machine.carrier == ELECTRICITY and not isinstance(machine, Gensets | Element):
@@ -36,7 +41,11 @@ class Device:
 
     @property
     def reverts_at(self) -> float:
-        return self._orderer.reverts_at
+        return self._orderer.reverts_at * self._timer_second
+
+    @property
+    def _timer(self) -> float:
+        return self._physics.seconds / self._timer_second
 
     def read(self, address: int, count: int) -> list[int]:
         with self._lock:
@@ -44,13 +53,13 @@ class Device:
 
     def write(self, address: int, words: list[int]) -> None:
         with self._lock:
-            self._face(address).write(address, words, self._physics.seconds)
+            self._face(address).write(address, words, self._timer)
 
     def prepare(self, faults: Sequence[Fault]) -> None:
         """Take up the faults and orders that hold from this moment."""
         self._faults = {fault.kind for fault in faults}
         self.delay_seconds = max((fault.delay_seconds for fault in faults), default=0.0)
-        self._orderer.revert_if_due(self._physics.seconds)
+        self._orderer.revert_if_due(self._timer + _ROUNDING_SECONDS)
         self.machine.tripped = Kind.TRIP in self._faults
         self.machine.orders = self._orderer.orders
 
@@ -70,7 +79,7 @@ class Device:
         elif isinstance(machine, Gensets):
             truth["units_on"] = machine.units_running
         truth["forward_kwh" if truth["kw"] > 0 else "reverse_kwh"] += abs(truth["kw"]) * hours
-        truth["available"], truth["seconds"] = machine.available(series), self._physics.seconds
+        truth["available"], truth["seconds"] = machine.available(series), self._timer
         truth["heartbeat"] = (truth["heartbeat"] + 1) % 2**32
         if Kind.FREEZE not in self._faults or not self._view:
             self._view = dict(truth)

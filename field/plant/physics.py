@@ -95,7 +95,9 @@ def _balance(
             offers[sets] = sets.offer(interval, units)
     short_kw = -inflow_kw - sum(flow.kw for flow in offers.values())
     for machine in sorted(givers, key=_turn(short_kw)):
-        short_kw = offers[machine].take_up(short_kw)
+        # A set may be run for its heat, or ahead of a ramp, so the dump load takes its surplus.
+        if short_kw > 0 or not (isinstance(machine, Gensets) and machine.orders):
+            short_kw = offers[machine].take_up(short_kw)
     return offers, short_kw
 
 

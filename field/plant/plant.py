@@ -28,6 +28,7 @@ class Plant:
     """Serves one Modbus unit for each asset until it is closed. Time moves only when it is told.
 
     `start_seconds` is where in the study it begins. Its `seconds` and faults count from then.
+    `timer_second` is how many plant seconds the reversion timers count as one.
     """
 
     def __init__(
@@ -38,6 +39,7 @@ class Plant:
         listen: str = "127.0.0.1:0",
         faults: Sequence[Fault] = (),
         start_seconds: float = 0.0,
+        timer_second: float = 1.0,
         witness: Witness | None = None,
     ) -> None:
         if len(site.assets) > _MOST_UNITS:
@@ -48,7 +50,7 @@ class Plant:
         self._physics = Physics(site, design)
         self._physics.seconds = start_seconds
         self.devices = {
-            name: Device(machine, unit, self._physics, self._lock)
+            name: Device(machine, unit, self._physics, self._lock, timer_second)
             for unit, (name, machine) in enumerate(self._physics.machines.items(), 1)
         }
         self._prepare()

@@ -1,0 +1,114 @@
+"""`gridloop hil`: plant, gateway and EMS together."""
+
+import csv
+import json
+from pathlib import Path
+
+import pytest
+from typer.testing import CliRunner
+
+from gridloop.cli.main import app
+from tests.ems.support import battery, diesel, load, site, solar
+
+EXAMPLES = Path(__file__).parents[2] / "examples"
+ISLAND = site(
+    [200, 260, 180, 240, 220, 200],
+    renewables=[solar([0, 0.5, 1, 1, 0.2, 0], 300)],
+    generators=[diesel(300, "cheap"), diesel(300, "dear", fuel_per_kwh=0.4, min_load=0.2)],
+    storage=[battery(200, initial_soc=0.5)],
+)
+
+
+@pytest.fixture
+def hil(tmp_path, ems_address):
+    def run(study, *options, design=None, code=0):
+        if isinstance(study, dict):
+            (tmp_path / "study.json").write_text(json.dumps(study))
+            study = tmp_path / "study.json"
+        (tmp_path / "design.json").write_text(json.dumps({"design": design or {}}))
+        command = ["hil", study, "--design", tmp_path / "design.json", "--out", tmp_path]
+        command += ["--ems", ems_address, "--deadline", "20s", *options]
+        result = CliRunner().invoke(app, list(map(str, command)), catch_exceptions=False)
+        assert result.exit_code == code, result.output
+        if code > 1:
+            return result.output
+        report = json.loads((tmp_path / "report.json").read_text())
+        with (tmp_path / "dispatch.csv").open() as file:
+            rows = list(csv.DictReader(file))
+        return report | {key: [float(row[key]) for row in rows] for key in list(rows[0])[1:]}
+
+    return run
+
+
+def test_a_week_through_modbus_costs_what_its_simulation_does(hil):
+    design = {"wind": 900, "pv": 300, "battery": 1500}
+    report = hil(EXAMPLES / "sand-point/study.yaml", design=design)
+    assert report["qualities"] == {"optimal": 168}
+    by_hand = sum(report["set-1.kw"]) * (0.27 * 1.4 + 0.03)
+    by_hand += sum(report["set-2.kw"]) * (0.30 * 1.4 + 0.03) + 10 * sum(report["town.unserved_kw"])
+    assert report["operating_cost"]["delivered"] == pytest.approx(by_hand)
+    assert report["operating_cost"]["simulated"] == pytest.approx(by_hand, rel=0.005)
+    assert max(report["battery.kw"]) > 100
+
+
+def test_heat_a_grid_committed_units_and_flexible_load_follow_their_simulation(hil):
+    sets = diesel({"fixed": 300, "unit": 100}, min_load=0.4, min_up_hours=2, start_cost=3)
+    study = site(
+        None,
+        loads=[
+            load([150, 320, 380, 120, 90, 300], flexible={"share": 0.1, "hours": 1}),
+            load([90, 60, 140, 160, 30, 80], "rooms", carrier="heat"),
+        ],
+        generators=[sets | {"heat_per_kwh": 0.2}, diesel(70, "boiler", carrier="heat")],
+        heaters=[{"name": "pump", "size_kw": 60, "heat_per_kwh": [3, 2.5, 2, 2.2, 2.8, 3]}],
+        storage=[battery(80, "tank", carrier="heat", self_discharge_per_hour=0.01)],
+        grid={"import_limit_kw": 150, "import_price_per_kwh": [0.1, 0.5, 0.6, 0.2, 0.1, 0.4]},
+    )
+    report = hil(study)
+    assert abs(report["cost_gap_percent"]) < 0.5
+    assert max(report["diesel.units_on"]) == 3
+    assert all(one["delivered_kwh"] > 0 for one in report["tracking"].values())
+
+
+def test_several_readings_a_step_cost_the_same(hil):
+    report = hil(ISLAND, "--period", "15m")
+    assert report["rounds"] == 24
+    assert abs(report["cost_gap_percent"]) < 0.5
+
+
+def test_a_paced_run_accounts_for_every_round(hil):
+    lenient = ["--max-missed", "12", "--max-cost-gap", "100", "--max-tracking-error", "100"]
+    report = hil(ISLAND, "--period", "30m", "--speed", "20000", *lenient)
+    assert report["rounds"] + report["missed_deadlines"] == 12
+    assert len(report["town.served_kw"]) == 6
+
+
+@pytest.mark.parametrize("kind", ["trip", "freeze", "disconnect"])
+def test_a_faulty_set_is_dispatched_around_and_taken_back(hil, kind):
+    study = ISLAND | {"renewables": [], "storage": []}
+    report = hil(study, "--period", "20m", "--fault", f"{kind} cheap at 1h for 3h")
+    assert report["cheap.kw"][2:4] == [0, 0]
+    assert report["dear.kw"][2:4] == [180, 240]
+    assert report["cheap.kw"][5] == 200
+    assert report["unserved_kwh"]["delivered"] == 0
+    assert [one["device"] for one in report["device_faults"]] == ["cheap"] * (kind != "trip")
+
+
+def test_a_cost_beyond_the_limit_fails(hil):
+    report = hil(ISLAND, "--fault", "trip cheap", "--max-cost-gap", "5", code=1)
+    assert not report["passed"]
+    assert "--max-cost-gap is 5" in report["failures"][0]
+
+
+@pytest.mark.parametrize(
+    ("options", "code", "advice"),
+    [
+        (["--period", "7m"], 2, "must divide"),
+        (["--speed", "nan"], 2, "above 0"),
+        (["--span", "week"], 2, "not a length of time"),
+        (["--span", "7h"], 3, "6h or less"),
+        (["--fault", "trip chep"], 2, "did you mean 'cheap'"),
+    ],
+)
+def test_bad_options_are_explained(hil, options, code, advice):
+    assert advice in hil(ISLAND, *options, code=code)
