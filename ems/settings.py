@@ -1,7 +1,7 @@
 """What a study's `ems` section means to the controller."""
 
-from gridloop.model.demand_charge import DemandCharge
 from gridloop.model.site import Site
+from gridloop.model.tariff.demand import DemandCharge
 from gridloop.v1 import study_pb2
 
 

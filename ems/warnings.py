@@ -8,6 +8,7 @@ from gridloop.ems import merit, settings
 from gridloop.model.series import to_array
 from gridloop.model.site import Site
 from gridloop.model.sizing import Design
+from gridloop.model.tariff.checks import tariff_warnings
 from gridloop.v1 import study_pb2
 
 
@@ -18,7 +19,9 @@ def warnings_for(site: Site, design: Design) -> Iterator[str]:
             "0. Set it to the price that a plan or an evaluation reports."
         )
     grid = site.study.grid
-    if not grid.export_limit_kw and to_array(grid.export_price_per_kwh).any():
+    yield from tariff_warnings(grid.tariff, site.calendar.step_minutes)
+    pays = any(rate.export_per_kwh for rate in grid.tariff.energy)
+    if not grid.export_limit_kw and (pays or to_array(grid.export_price_per_kwh).any()):
         yield "The grid has an export price, but nothing is exported until export_limit_kw is set."
     if not settings.is_predictive(site):
         for load in site.loads:
@@ -32,7 +35,7 @@ def warnings_for(site: Site, design: Design) -> Iterator[str]:
 
 
 def _cheap_shedding(site: Site, design: Design) -> Iterator[str]:
-    highest = {key: series.values.max(keepdims=True) for key, series in site.inputs.items()}
+    highest = {key: series.sample.max(keepdims=True) for key, series in site.inputs.items()}
     for load in site.loads:
         offers = merit.offers(site, design, highest, load.carrier)
         dearest = max((float(np.max(offer.cost_per_kwh)) for offer in offers), default=0.0)

@@ -9,6 +9,7 @@ class Account(StrEnum):
     FUEL = "fuel"
     GRID_ENERGY = "grid_energy"
     DEMAND_CHARGE = "demand_charge"
+    FIXED_CHARGE = "fixed_charge"
     UNSERVED = "unserved"
     RESERVE_SHORTFALL = "reserve_shortfall"
 
@@ -33,6 +34,7 @@ MONEY = (
     Account.FUEL,
     Account.GRID_ENERGY,
     Account.DEMAND_CHARGE,
+    Account.FIXED_CHARGE,
     Account.UNSERVED,
     Account.RESERVE_SHORTFALL,
 )

@@ -88,6 +88,29 @@ class Calendar:
         starts = [self.first_step_of(month) for month in range(first + 1, last + 1)]
         return first + np.searchsorted(starts, steps, side="right")
 
+    @cached_property
+    def all_months(self) -> Steps:
+        """The month of every step. A typical day is a month of its own."""
+        steps = np.arange(self.steps)
+        return steps // self.steps_per_day if self.day_weights else self.months(steps)
+
+    @cached_property
+    def months_per_year(self) -> Array:
+        """How many of a year's months each of those stands for."""
+        weights = np.array(self.day_weights or np.ones(self.all_months[-1] + 1))
+        months: Array = 12 * weights / weights.sum()
+        return months
+
+    def wall_clock(self, steps: Steps) -> NDArray[np.datetime64]:
+        """When each of some consecutive steps begins, as local clocks show it."""
+        first, last = (self.time_of(int(step)) for step in (steps[0], steps[-1]))
+        # Clocks never change and change back within a fortnight.
+        if first.utcoffset() != last.utcoffset() or len(steps) > 14 * self.steps_per_day:
+            return np.concatenate([self.wall_clock(half) for half in np.array_split(steps, 2)])
+        elapsed = (steps - steps[0]) * np.timedelta64(self.step_minutes, "m")
+        times: NDArray[np.datetime64] = np.datetime64(first.replace(tzinfo=None), "m") + elapsed
+        return times
+
     def first_step_of(self, month: int) -> int:
         years, index = divmod(self.start.month - 1 + month, 12)
         midnight = datetime(self.start.year + years, index + 1, 1, tzinfo=self.start.tzinfo)

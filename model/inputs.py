@@ -1,5 +1,6 @@
 """The series that drive a site, and how much of each a controller can know ahead."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from enum import Enum, auto
 
@@ -24,10 +25,18 @@ class Input:
     knowledge: Knowledge
     # The user's own forecast of it.
     expected: Array | None = None
+    # What a timetable adds to the values, by step.
+    timed: Callable[[Steps], Array] | None = None
 
     @staticmethod
-    def known(series: Series) -> "Input":
-        return Input(to_array(series), Knowledge.KNOWN)
+    def known(series: Series, timed: Callable[[Steps], Array] | None) -> "Input":
+        values = to_array(series) if series.values else np.zeros(1)
+        return Input(values, Knowledge.KNOWN, timed=timed)
+
+    @property
+    def sample(self) -> Array:
+        """Enough of its values to show their range."""
+        return self.at(np.arange(max(len(self.values), 8784))) if self.timed else self.values
 
     @staticmethod
     def forecast(series: Series, expected: Series | None = None) -> "Input":
@@ -44,7 +53,8 @@ class Input:
 
     def at(self, steps: Steps) -> Array:
         """Its values in those steps. After its end, a series repeats."""
-        return repeated(self.values, steps)
+        values = repeated(self.values, steps)
+        return values + self.timed(steps) if self.timed else values
 
 
 def repeated(values: Array, steps: Steps) -> Array:

@@ -9,8 +9,9 @@ from scipy import sparse
 from gridloop.model.accounts import Account
 from gridloop.model.calendar import Calendar, Steps
 from gridloop.model.expression import Expression
-from gridloop.model.program import Program, Row
+from gridloop.model.program import Meter, Program, Row
 from gridloop.model.series import Array
+from gridloop.model.tariff.tiers import Tiers
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,7 @@ class Matrix:
     lower: Array
     upper: Bounds
     totals: Mapping[Account, Total]
-    # Where each of the program's columns lies. The billing peaks follow them.
+    # Where each of the program's columns lies. Those of the monthly bills follow them.
     spans: Mapping[str, slice]
 
 
@@ -50,13 +51,34 @@ def write_out(program: Program, calendar: Calendar, open_sizes: Sequence[str]) -
     writer = _Writer(program, calendar, open_sizes)
     for row in program.rows.values():
         writer.add_row(row)
-    peak_rates = []
     for meter in program.meters:
-        rows = writer.add_row(Row(meter.kw, equality=False))
-        writer.add_terms(rows, writer.width + meter.charge.all_periods, -1.0)
-        writer.width += len(meter.charge.yearly_rates)
-        peak_rates.append(meter.charge.yearly_rates)
-    return writer.finish(np.concatenate([np.empty(0), *peak_rates]))
+        _bill_peaks(writer, meter)
+    for rates, kw in program.tiered:
+        for rate, tiers in rates.surcharges.items():
+            months = writer.add_limits(len(calendar.months_per_year))
+            writer.add_flow(
+                months[calendar.all_months], writer.steps, kw * rates.monthly_hours(rate)
+            )
+            writer.add_tiers(months, tiers, Account.GRID_ENERGY, calendar.months_per_year)
+    return writer.finish()
+
+
+def _bill_peaks(writer: "_Writer", meter: Meter) -> None:
+    charge = meter.charge
+    steps, intervals = charge.intervals
+    count = len(charge.bills_per_year)
+    peaks = writer.add_columns(np.full(count, np.inf), Account.DEMAND_CHARGE, np.zeros(count))
+    firsts = steps[np.diff(intervals, prepend=-1) > 0]
+    means = writer.add_limits(len(firsts))
+    writer.add_flow(means[intervals], steps, meter.kw / charge.interval_steps)
+    writer.add_terms(means, peaks[charge.all_periods[firsts]], -1.0)
+
+    # What is billed is at least the period's own peak, and at least what the ratchet says.
+    floors = [*((period, period, 1.0) for period in range(count)), *charge.floors()]
+    periods, sources, shares = map(np.array, zip(*floors, strict=True))
+    rows = writer.add_limits(len(floors))
+    writer.add_terms(rows, peaks[sources], shares)
+    writer.add_tiers(rows, charge.per_kw, Account.DEMAND_CHARGE, charge.bills_per_year, periods)
 
 
 class _Writer:
@@ -69,6 +91,7 @@ class _Writer:
         # For each row: the constant, then the coefficient of each open size.
         self.limits: list[Array] = []
         self.equality: list[Array] = []
+        self.extras: list[tuple[Steps, Array, Account, Array]] = []
 
     def spread(self, expression: Expression | float) -> Array:
         linear = Expression.of(expression)
@@ -81,9 +104,43 @@ class _Writer:
     def add_terms(self, rows: Steps, columns: Steps, coefficient: float | Array) -> None:
         self.entries.append(np.stack(np.broadcast_arrays(rows, columns, coefficient)))
 
-    def add_row(self, row: Row) -> Steps:
+    def add_columns(self, upper: Array, account: Account, rates: Array) -> Steps:
+        """Add columns that belong to no step, with what each adds to an account in a year."""
+        columns = self.width + np.arange(len(upper))
+        self.extras.append((columns, upper, account, rates))
+        self.width += len(upper)
+        return columns
+
+    def add_limits(self, count: int) -> Steps:
+        """Add rows that belong to no step, each at most zero."""
+        rows = sum(map(len, self.limits)) + np.arange(count)
+        self.limits.append(np.zeros((count, 1 + len(self.open_sizes))))
+        self.equality.append(np.zeros(count))
+        return rows
+
+    def add_flow(self, rows: Steps, steps: Steps, flow: Expression) -> None:
+        for (name, _), coefficient in flow.terms.items():
+            own = np.broadcast_to(coefficient, len(self.steps))[steps]
+            self.add_terms(rows, self.first[name] + steps, own)
+
+    def add_tiers(
+        self,
+        rows: Steps,
+        tiers: Tiers,
+        account: Account,
+        bills: Array,
+        periods: Steps | None = None,
+    ) -> None:
+        """Cover each row's amount with its period's blocks. The cheapest fill first, so where a
+        price falls with the amount this costs less than the bill does, as a bound may.
+        """
+        for width, price in zip(tiers.widths, tiers.prices, strict=True):
+            blocks = self.add_columns(np.full(len(bills), width), account, price * bills)
+            self.add_terms(rows, blocks if periods is None else blocks[periods], -1.0)
+
+    def add_row(self, row: Row) -> None:
         steps, calendar = self.steps, self.calendar
-        rows = len(self.limits) * len(steps) + steps
+        rows = sum(map(len, self.limits)) + steps
         limit, equality = -self.spread(row.expression), np.full(len(steps), float(row.equality))
         episode = calendar.steps_per_day if calendar.day_weights else len(steps)
         for (name, lag), coefficient in row.expression.terms.items():
@@ -103,14 +160,13 @@ class _Writer:
                     limit[step] -= coefficient * self.spread(past[step - lag])[0]
         self.limits.append(limit)
         self.equality.append(equality)
-        return rows
 
-    def finish(self, peak_rates: Array) -> Matrix:
+    def finish(self) -> Matrix:
         columns, count = self.program.columns.values(), len(self.steps)
-        peaks = np.zeros((len(peak_rates), 1 + len(self.open_sizes)))
-        lower = np.concatenate([*(self.spread(Expression.of(c.lower)) for c in columns), peaks])
-        peaks[:, 0] = np.inf
-        upper = np.concatenate([*(self.spread(column.upper) for column in columns), peaks])
+        extras = np.zeros((self.width - len(columns) * count, 1 + len(self.open_sizes)))
+        lower = np.concatenate([*(self.spread(Expression.of(c.lower)) for c in columns), extras])
+        extras[:, 0] = np.concatenate([np.empty(0), *(upper for _, upper, _, _ in self.extras)])
+        upper = np.concatenate([*(self.spread(column.upper) for column in columns), extras])
         limit = np.concatenate(self.limits)
         rows, places, values = np.concatenate(self.entries, axis=1)
         coefficients = sparse.csr_matrix(
@@ -126,16 +182,17 @@ class _Writer:
             np.concatenate(self.equality)[binds],
             lower[:, 0],
             Bounds(upper[:, 0], upper[:, 1:]),
-            self._totals(spans, peak_rates),
+            self._totals(spans),
             spans,
         )
 
-    def _totals(self, spans: Mapping[str, slice], peak_rates: Array) -> dict[Account, Total]:
+    def _totals(self, spans: Mapping[str, slice]) -> dict[Account, Total]:
         per_column = {account: np.zeros(self.width) for account in Account}
         constants = dict.fromkeys(Account, 0.0)
         for entry in self.program.entries:
             constants[entry.account] += self.calendar.per_year(entry.rate.constant)
             for (name, _), rate in entry.rate.terms.items():
                 per_column[entry.account][spans[name]] += rate * self.calendar.hours
-        per_column[Account.DEMAND_CHARGE][self.width - len(peak_rates) :] = peak_rates
+        for columns, _, account, rates in self.extras:
+            per_column[account][columns] = rates
         return {account: Total(per_column[account], constants[account]) for account in Account}

@@ -11,10 +11,11 @@ from dataclasses import dataclass, field
 from math import inf
 
 from gridloop.model.accounts import Account
-from gridloop.model.demand_charge import DemandCharge
 from gridloop.model.expression import Expression, Value
 from gridloop.model.series import Array
 from gridloop.model.sizing import Design, Sizing
+from gridloop.model.tariff.demand import DemandCharge
+from gridloop.model.tariff.energy import EnergyRates
 from gridloop.v1.ems_pb2 import State
 
 
@@ -102,6 +103,8 @@ class Program:
     entries: list[Entry] = field(default_factory=list)
     exclusions: list[Exclusion] = field(default_factory=list)
     meters: list[Meter] = field(default_factory=list)
+    # Flows whose monthly kWh are billed in tiers.
+    tiered: list[tuple[EnergyRates, Expression]] = field(default_factory=list)
     setpoints: dict[str, Expression] = field(default_factory=dict)
     # What the assets give to each bus, net, and what of it their own limits may force on it.
     supply: dict[str, Expression] = field(default_factory=lambda: defaultdict(Expression))

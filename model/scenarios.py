@@ -64,6 +64,8 @@ def scenario_problems(study: Study) -> Iterator[Problem]:
 def _places(study: Study) -> dict[str, Place]:
     prices: dict[str, Place] = {f"{fuel.name}.price": (fuel, "price") for fuel in study.fuels}
     prices["finance.carbon_price_per_tonne"] = (study.finance, "carbon_price_per_tonne")
+    if study.grid.HasField("tariff"):
+        prices["grid.tariff.scale"] = (study.grid.tariff, "scale")
     return series_places(study) | prices
 
 

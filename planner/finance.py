@@ -22,6 +22,7 @@ _ESCALATES_WITH = {
     Account.FUEL: "fuel",
     Account.GRID_ENERGY: "grid",
     Account.DEMAND_CHARGE: "grid",
+    Account.FIXED_CHARGE: "grid",
     CARBON: "carbon",
 }
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from gridloop.model import buses
 from gridloop.model.accounts import MONEY, Account
+from gridloop.model.assets.grid import GRID
 from gridloop.model.schedule import Table
 from gridloop.model.site import Site
 from gridloop.model.sizing import Design
@@ -71,9 +72,10 @@ def _accounts(site: Site, design: Design, table: Table) -> dict[tuple[str, Accou
         if entry.account != Account.OVERRIDE_KWH:
             accounts[entry.asset, entry.account] += site.calendar.per_year(entry.rate.at(values))
     for meter in program.meters:
-        assert site.grid
         peaks = meter.charge.per_year(np.asarray(meter.kw.at(values)))
-        accounts[site.grid.name, Account.DEMAND_CHARGE] += peaks
+        accounts[GRID, Account.DEMAND_CHARGE] += peaks
+    for rates, kw in program.tiered:
+        accounts[GRID, Account.GRID_ENERGY] += rates.surcharge_per_year(np.asarray(kw.at(values)))
     return dict(accounts)
 
 

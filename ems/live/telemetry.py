@@ -95,7 +95,7 @@ class Telemetry:
         site, step, beliefs = self._site, self._clock.step(now), Beliefs()
         width = settings.horizon_steps(site)
         for key, series in site.inputs.items():
-            expected = float(series.values[step % len(series.values)])
+            expected = float(series.at(np.array([step]))[0])
             if (standing := self._standing(memory, key, step, width)) is not None:
                 beliefs.ahead[key] = standing[1:]
                 expected = expected if np.isnan(standing[0]) else float(standing[0])

@@ -9,11 +9,12 @@ import numpy as np
 from gridloop.ems import merit, settings
 from gridloop.ems.forecast import PROFILE_DAYS, Outlook
 from gridloop.model.assets.base import ELECTRICITY
-from gridloop.model.demand_charge import DemandCharge
+from gridloop.model.calendar import Steps
 from gridloop.model.schedule import Table, length
 from gridloop.model.series import Array
 from gridloop.model.site import Site
 from gridloop.model.sizing import Design
+from gridloop.model.tariff.demand import DemandCharge
 
 
 def aims_kw(
@@ -25,30 +26,38 @@ def aims_kw(
     aims = np.full(len(steps), last_kw)
     for index in np.flatnonzero((steps % day == 0) | (np.diff(periods) != 0)).tolist():
         remaining = charge.end_of(int(periods[index + 1])) - int(steps[index])
-        per_kw_hour = charge.kwh_equivalent / (remaining * site.calendar.step_hours)
-        aims[index:] = _break_even_kw(site, design, _sample(outlook, index, day), per_kw_hour)
+        sampled, sample = _sample(outlook, index, day)
+        aims[index:] = _break_even_kw(site, design, charge, sample, sampled, remaining)
     return aims
 
 
-def _sample(outlook: Outlook, index: int, day: int) -> Table:
+def _sample(outlook: Outlook, index: int, day: int) -> tuple[Steps, Table]:
     """The whole days before a step, or failing that the day that it expects."""
     now = length(outlook.seen) - outlook.count + index
     if days := min(now // day, PROFILE_DAYS):
-        return {key: values[now - days * day : now] for key, values in outlook.seen.items()}
-    return {key: np.resize(values[index], day) for key, values in outlook.values.items()}
+        back = np.arange(-days * day, 0)
+        past = {key: values[now + back] for key, values in outlook.seen.items()}
+        return (outlook.steps[index, 0] + back).clip(0), past
+    expected = {key: np.resize(values[index], day) for key, values in outlook.values.items()}
+    return np.resize(outlook.steps[index], day), expected
 
 
-def _break_even_kw(site: Site, design: Design, sample: Table, per_kw_hour: float) -> float:
+def _break_even_kw(
+    site: Site, design: Design, charge: DemandCharge, sample: Table, steps: Steps, remaining: int
+) -> float:
     """The peak at which one more kW saves as much on energy as it adds to the charge."""
     assert site.grid
-    net = merit.net_load_kw(site, design, sample, ELECTRICITY) + np.zeros(length(sample))
+    counts = charge.applies(steps)
+    net = merit.net_load_kw(site, design, sample, ELECTRICITY) * counts.astype(float)
+    per_kw = charge.energy_scale * float(charge.per_kw.price_at(net.max()))
+    per_kw_hour = per_kw / (remaining * site.calendar.step_hours)
     price = site.grid.import_cost_per_kwh(sample, settings.carbon_price_per_kg(site))
     offers = merit.generator_offers(site, design, sample, ELECTRICITY)
 
     # As the peak is held lower, a step first loses its cheap charging, and then calls on one
     # dearer generator after another.
     charging_kw, margin = _cheap_charging(site, design, price + np.zeros(len(net)))
-    levels, extras, premium = [net + charging_kw], [margin], margin
+    levels, extras, premium = [net + charging_kw * counts], [margin], margin
     net = _shaved(site, design, net)
     for offer in sorted(offers, key=lambda offer: float(offer.cost_per_kwh)):
         dearer = np.maximum(offer.cost_per_kwh - price, premium)

@@ -19,7 +19,7 @@ def usual_price(site: Site) -> float:
     prices = [unit.full_load_cost_per_kwh(0.0) for unit in site.generators]
     if site.grid:
         prices.append(
-            float(np.abs(site.inputs[site.grid.key("import_price_per_kwh")].values).mean())
+            float(np.abs(site.inputs[site.grid.key("import_price_per_kwh")].sample).mean())
         )
     if positive := [price for price in prices if price > 0]:
         return min(positive)

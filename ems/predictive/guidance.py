@@ -68,6 +68,20 @@ def _price_range(site: Site, design: Design, outlook: Outlook, carrier: str) -> 
     return days.min(axis=1), days.max(axis=1)
 
 
+def expect_tiers(site: Site, design: Design, program: Program, outlook: Outlook) -> None:
+    """Price imports at the tier that the month will end in, if it goes on like the last day."""
+    for rates, bought in program.tiered:
+        day, seen = site.calendar.steps_per_day, outlook.seen
+        net = merit.net_load_kw(site, design, seen, ELECTRICITY) + np.zeros(length(seen))
+        total, ends = (
+            np.append(0, net.clip(0).cumsum()),
+            np.arange(1, len(net) + 1)[-outlook.count :],
+        )
+        mean_kw = (total[ends] - total[(ends - day).clip(0)]) / ends.clip(max=day)
+        surcharge = rates.expected_surcharge(outlook.steps, mean_kw[:, None])
+        program.count("", Account.GUIDANCE, surcharge * bought)
+
+
 def hold_back(site: Site, design: Design, program: Program, outlook: Outlook) -> None:
     """Keep enough stored to get through a lull, where generators alone cannot carry the load."""
     stores = [store for store in site.storage if store.carrier == ELECTRICITY]

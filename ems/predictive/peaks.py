@@ -11,10 +11,11 @@ from gridloop.ems.predictive.ring import Dials, coefficient_setters, stacked
 from gridloop.ems.predictive.window import Window
 from gridloop.model.accounts import Account
 from gridloop.model.assets.base import ELECTRICITY
-from gridloop.model.demand_charge import DemandCharge
 from gridloop.model.program import Meter, Program, variable
 from gridloop.model.series import Array
 from gridloop.model.site import Site
+from gridloop.model.tariff.demand import DemandCharge, PeakMeter
+from gridloop.v1.ems_pb2 import PeakState
 
 _SHORTEST_MONTH_HOURS = 28 * 24
 
@@ -31,7 +32,7 @@ def meter_shedding(site: Site, program: Program, meter: Meter, outlook: Outlook)
     price = site.grid.import_cost_per_kwh(inputs, settings.carbon_price_per_kg(site))
     can_import = site.grid.import_limit_kw(inputs) > 0
     in_outage = site.grid.available(inputs) == 0
-    per_kwh = meter.charge.kwh_equivalent / program.hours
+    per_kwh = meter.charge.energy_scale * meter.charge.per_kw.prices.max() / program.hours
     for load in site.loads:
         if load.carrier == ELECTRICITY or site.heaters:
             drawn = 1.0 if load.carrier == ELECTRICITY else _drawn_per_kwh_of_heat(site, program)
@@ -40,7 +41,8 @@ def meter_shedding(site: Site, program: Program, meter: Meter, outlook: Outlook)
             metered += np.asarray(can_import, dtype=float) * saved
             if np.any(in_outage):
                 program.count(load.name, Account.GUIDANCE, per_kwh * in_outage * saved)
-    program.at_most(meter.charge.name, metered, np.where(outlook.within, 0.0, inf))
+    counts = outlook.within & meter.charge.applies(outlook.steps)
+    program.at_most(meter.charge.name, metered, np.where(counts, 0.0, inf))
 
 
 def _drawn_per_kwh_of_heat(site: Site, program: Program) -> Array:
@@ -56,19 +58,19 @@ class Peaks:
     def __init__(self, window: Window, charge: DemandCharge, price: float) -> None:
         hours = charge.calendar.step_hours
         count = 1 + ceil(window.width * hours / _SHORTEST_MONTH_HOURS)
-        self._charge = charge
+        self._charge, self._objective = charge, window.objective
+        self._cost_scale = charge.energy_scale / (hours * price)
         self._columns = [window.solver.NumVar(0, inf, "") for _ in range(count)]
         # Warm CLP can leave a column that was in no row below its bound, so each is kept in one.
         anchor = window.solver.Constraint(-1, inf)
         for column in self._columns:
             anchor.SetCoefficient(column, 1)
-            window.objective.SetCoefficient(column, charge.kwh_equivalent / (hours * price))
         rows = window.rows[charge.name]
         links = [coefficient_setters(rows, [column] * len(rows)) for column in self._columns]
         self._links = Dials(links, window.width)
 
     def steps(
-        self, outlook: Outlook, aims: Array, peak_kw: float, imports: list[float]
+        self, outlook: Outlook, aims: Array, state: PeakState, imports: list[float]
     ) -> Iterator[None]:
         """Ready the columns for each step in turn. The caller adds to `imports` as it goes."""
         first_step, count = int(outlook.steps[0, 0]), len(self._columns)
@@ -77,18 +79,20 @@ class Peaks:
         links = self._links.changes(stacked(belongs, periods.shape)[None], first_step)
         # A period that ends inside the window has nothing left to guess at.
         aimed = np.where(outlook.goes_on, periods[:, -1] % count, -1).tolist()
-        period = int(self._charge.periods(np.array([max(first_step - 1, 0)]))[0])
-        floors = [-1.0] * count
+        meter = PeakMeter(self._charge, state, first_step)
+        counts = self._charge.applies(outlook.steps[:, 0]).tolist()
+        floors = [(-1.0, -1.0)] * count
 
         for index, (now, aim) in enumerate(zip(periods[:, 0].tolist(), aims.tolist(), strict=True)):
-            if now != period:
-                period, peak_kw = now, 0.0
+            paid_kw = meter.enter(now)
             for set_link, value in links[index]:
                 set_link(value)
             for which, column in enumerate(self._columns):
-                floor = max(aim * (which == aimed[index]), peak_kw * (which == now % count))
-                if floor != floors[which]:
+                floor = max(aim * (which == aimed[index]), paid_kw * (which == now % count))
+                if (floor, aim) != floors[which]:
                     column.SetLb(floor)
-                    floors[which] = floor
+                    price = float(self._charge.per_kw.price_at(max(floor, aim)))
+                    self._objective.SetCoefficient(column, self._cost_scale * price)
+                    floors[which] = floor, aim
             yield
-            peak_kw = max(peak_kw, imports[-1])
+            meter.record(imports[-1] * counts[index])

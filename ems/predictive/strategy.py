@@ -89,6 +89,7 @@ class Predictive:
             program.share[:, 0] = moment.share
         site.write(program)
         guidance.value_leftover_energy(site, design, program, outlook)
+        guidance.expect_tiers(site, design, program, outlook)
         guidance.hold_back(site, design, program, outlook)
         meters = program.meters if settings.visible_charges(site) else []
         for meter in meters:
@@ -127,8 +128,9 @@ class Predictive:
         turns = [window.steps(program, objective, state.step, past)]
         for meter, column in zip(meters, metered, strict=True):
             name = meter.charge.name
-            peak_kw = state.peaks[name].peak_kw
-            turns.append(model.peaks[name].steps(outlook, aims[name], peak_kw, past[column]))
+            turns.append(
+                model.peaks[name].steps(outlook, aims[name], state.peaks[name], past[column])
+            )
 
         for steps_left, *_ in zip(outlook.within.sum(axis=1).tolist(), *turns, strict=True):
             window.solve_seconds = 0.0

@@ -1,22 +1,28 @@
 """The connection to a public grid."""
 
-from collections.abc import Mapping
-from functools import cached_property
+from collections.abc import Iterator, Mapping
+from functools import cached_property, partial
 from math import inf
 
 import numpy as np
 
 from gridloop.model.accounts import Account
 from gridloop.model.assets.base import ELECTRICITY, Asset, availability
-from gridloop.model.demand_charge import DemandCharge
 from gridloop.model.expression import Value
 from gridloop.model.inputs import Input
+from gridloop.model.problems import Problem
 from gridloop.model.program import Meter, Program, Tie
 from gridloop.model.schedule import Table
 from gridloop.model.series import Array
 from gridloop.model.sizing import Design
+from gridloop.model.tariff.checks import tariff_problems
+from gridloop.model.tariff.demand import DemandCharge, PeakMeter
+from gridloop.model.tariff.energy import EnergyRates
+from gridloop.model.tariff.tiers import Tiers
+from gridloop.model.tariff.timetable import Timetable, grid_of
 from gridloop.v1 import assets_pb2
 from gridloop.v1.ems_pb2 import State
+from gridloop.v1.study_pb2 import Study
 
 GRID = "grid"
 
@@ -29,19 +35,56 @@ class Grid(Asset[assets_pb2.Grid]):
 
     quantities = ("kw",)
 
+    @staticmethod
+    def problems(spec: assets_pb2.Grid, study: Study, path: str) -> Iterator[Problem]:
+        if not spec.HasField("import_price_per_kwh") and not spec.tariff.energy:
+            yield Problem(f"{path}.import_price_per_kwh", "is required, or a tariff's energy rates")
+        if spec.HasField("tariff"):
+            yield from tariff_problems(spec.tariff, study.time, f"{path}.tariff")
+
+    @cached_property
+    def timetable(self) -> Timetable:
+        return Timetable(self.calendar, tuple(self.spec.tariff.holidays))
+
+    @cached_property
+    def energy_rates(self) -> EnergyRates | None:
+        return EnergyRates(self.spec.tariff, self.timetable) if self.spec.tariff.energy else None
+
     @cached_property
     def demand_charges(self) -> list[DemandCharge]:
-        charge = self.spec.demand_charge
-        if not charge.per_kw:
-            return []
-        monthly = charge.period == assets_pb2.PERIOD_MONTH
-        return [DemandCharge(self.key("demand_charge"), charge.per_kw, monthly, self.calendar)]
+        tariff, plain = self.spec.tariff, self.spec.demand_charge
+        charge = partial(
+            DemandCharge,
+            timetable=self.timetable,
+            interval_steps=max(tariff.demand_interval_minutes // self.calendar.step_minutes, 1),
+        )
+        charges = [
+            charge(
+                self.key(f"demand[{index}]"),
+                Tiers.of(rate.per_kw, rate.tiers, tariff.scale),
+                monthly=True,
+                grid=grid_of(rate.when) if rate.when else None,
+                ratchet=rate.ratchet,
+            )
+            for index, rate in enumerate(tariff.demand)
+        ]
+        if plain.per_kw:
+            monthly = plain.period == assets_pb2.PERIOD_MONTH
+            charges.append(charge(self.key("demand_charge"), Tiers.of(plain.per_kw), monthly))
+        return charges
+
+    @cached_property
+    def fixed_per_hour(self) -> float:
+        tariff, hours = self.spec.tariff, float(self.calendar.hours.sum())
+        return tariff.scale * (12 * tariff.fixed_per_month / hours + tariff.fixed_per_day / 24)
 
     def inputs(self) -> Mapping[str, Input]:
+        spec, rates = self.spec, self.energy_rates
+        bought, sold = (rates.import_prices, rates.export_prices) if rates else (None, None)
         return {
-            "import_price_per_kwh": Input.known(self.spec.import_price_per_kwh),
-            "export_price_per_kwh": Input.known(self.spec.export_price_per_kwh),
-            **availability(self.spec),
+            "import_price_per_kwh": Input.known(spec.import_price_per_kwh, bought),
+            "export_price_per_kwh": Input.known(spec.export_price_per_kwh, sold),
+            **availability(spec),
         }
 
     def import_limit_kw(self, inputs: Mapping[str, Value]) -> Value:
@@ -72,6 +115,10 @@ class Grid(Asset[assets_pb2.Grid]):
         program.count(self.name, Account.GRID_ENERGY, bill)
         program.count(self.name, Account.CO2_KG, self.spec.co2_kg_per_kwh * bought)
         program.count(self.name, Account.FOSSIL_KWH, bought)
+        if self.spec.HasField("tariff"):
+            program.count(self.name, Account.FIXED_CHARGE, self.fixed_per_hour)
+        if self.energy_rates and self.energy_rates.surcharges:
+            program.tiered.append((self.energy_rates, bought))
         program.meters += [Meter(charge, bought) for charge in self.demand_charges]
         program.setpoints[self.key("kw")] = kw
 
@@ -80,9 +127,9 @@ class Grid(Asset[assets_pb2.Grid]):
         return {self.key("import"): np.maximum(kw, 0), self.key("export"): np.maximum(-kw, 0)}
 
     def remember(self, state: State, table: Table, inputs: Table) -> None:
-        kw = table[self.key("kw")]
+        imports = table[self.key("kw")].clip(0)
+        steps = state.step + np.arange(len(imports))
         for charge in self.demand_charges:
-            # The step before these comes first, with the peak up to it as its import.
-            periods = charge.periods(np.arange(state.step - 1, state.step + len(kw)).clip(0))
-            imports = np.concatenate([[state.peaks[charge.name].peak_kw], kw])
-            state.peaks[charge.name].peak_kw = imports[periods == periods[-1]].max(initial=0)
+            meter = PeakMeter(charge, state.peaks[charge.name], state.step)
+            meter.follow(charge.periods(steps), imports * charge.applies(steps))
+            meter.save(state.peaks[charge.name])

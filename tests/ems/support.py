@@ -48,12 +48,15 @@ class Ems:
         return list(self.client.simulate(SimulateRequest(study=read_study(study))))
 
     def simulate(self, study):
-        """The setpoints of a run, which must pass the audit without the solver ever failing."""
-        responses = self.responses(study)
-        assert not any(response.fallback_steps for response in responses)
-        table = join(from_schedule(response.schedule) for response in responses)
+        """The setpoints of a run, which must pass the audit."""
+        table = self.table(study)
         audit(study, table)
         return table
+
+    def table(self, study):
+        responses = self.responses(study)
+        assert not any(response.fallback_steps for response in responses)
+        return join(from_schedule(response.schedule) for response in responses)
 
     def dispatch(self, study, **request):
         return self.client.dispatch(DispatchRequest(study=read_study(study), **request))

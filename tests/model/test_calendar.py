@@ -3,7 +3,9 @@ import pytest
 from pytest import approx
 
 from gridloop.model.calendar import Calendar
-from gridloop.model.demand_charge import DemandCharge
+from gridloop.model.tariff.demand import DemandCharge
+from gridloop.model.tariff.tiers import Tiers
+from gridloop.model.tariff.timetable import Timetable
 from gridloop.v1.study_pb2 import Time
 
 
@@ -41,5 +43,7 @@ def test_steps_stay_equal_when_the_clocks_change(day, times):
 
 @pytest.mark.parametrize(("monthly", "bill"), [(True, 12 * 2 * (30 + 50) / 2), (False, 2 * 50)])
 def test_a_demand_charge_is_paid_on_each_periods_peak(monthly, bill):
-    charge = DemandCharge("charge", 2, monthly, calendar("2026-01-31T22:00", 4))
+    charge = DemandCharge(
+        "charge", Tiers.of(2), monthly, Timetable(calendar("2026-01-31T22:00", 4))
+    )
     assert charge.per_year(np.array([30.0, 10, 50, 20])) == approx(bill)

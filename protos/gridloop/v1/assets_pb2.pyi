@@ -8,6 +8,7 @@ from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
 from google.protobuf.internal import containers as _containers
 from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
+from gridloop.v1 import tariff_pb2 as _tariff_pb2
 from gridloop.v1 import values_pb2 as _values_pb2
 import builtins as _builtins
 import sys
@@ -642,6 +643,7 @@ class Grid(_message.Message):
     AVAILABLE_FIELD_NUMBER: _builtins.int
     OUTAGES_FIELD_NUMBER: _builtins.int
     CO2_KG_PER_KWH_FIELD_NUMBER: _builtins.int
+    TARIFF_FIELD_NUMBER: _builtins.int
     import_limit_kw: _builtins.float
     """The most that can be imported, in kW. No limit unless given."""
     export_limit_kw: _builtins.float
@@ -652,11 +654,13 @@ class Grid(_message.Message):
     """kg of CO2 emitted per kWh imported. It counts towards the site's emissions and carbon cost."""
     @_builtins.property
     def import_price_per_kwh(self) -> _values_pb2.Series:
-        """Money paid per kWh imported. It may be negative."""
+        """Money paid per kWh imported. It may be negative. It is required, unless the tariff has energy
+        rates, to which it is then added.
+        """
 
     @_builtins.property
     def export_price_per_kwh(self) -> _values_pb2.Series:
-        """Money received per kWh exported. It may be negative."""
+        """Money received per kWh exported, on top of any that the tariff pays. It may be negative."""
 
     @_builtins.property
     def demand_charge(self) -> Global___DemandCharge:
@@ -665,6 +669,10 @@ class Grid(_message.Message):
     @_builtins.property
     def available(self) -> _values_pb2.Series:
         """The share of its limits that can be used: 1 is all and 0 an outage. 1 unless given."""
+
+    @_builtins.property
+    def tariff(self) -> _tariff_pb2.Tariff:
+        """Time-of-use rates, tiers and fixed charges. In a study file, `{file: rate.json}` reads URDB."""
 
     def __init__(
         self,
@@ -677,10 +685,11 @@ class Grid(_message.Message):
         available: _values_pb2.Series | None = ...,
         outages: Global___Outages.ValueType = ...,
         co2_kg_per_kwh: _builtins.float = ...,
+        tariff: _tariff_pb2.Tariff | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_import_limit_kw", b"_import_limit_kw", "available", b"available", "demand_charge", b"demand_charge", "export_price_per_kwh", b"export_price_per_kwh", "import_limit_kw", b"import_limit_kw", "import_price_per_kwh", b"import_price_per_kwh"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_import_limit_kw", b"_import_limit_kw", "available", b"available", "demand_charge", b"demand_charge", "export_price_per_kwh", b"export_price_per_kwh", "import_limit_kw", b"import_limit_kw", "import_price_per_kwh", b"import_price_per_kwh", "tariff", b"tariff"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_import_limit_kw", b"_import_limit_kw", "available", b"available", "co2_kg_per_kwh", b"co2_kg_per_kwh", "demand_charge", b"demand_charge", "export_limit_kw", b"export_limit_kw", "export_price_per_kwh", b"export_price_per_kwh", "import_limit_kw", b"import_limit_kw", "import_price_per_kwh", b"import_price_per_kwh", "outages", b"outages"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_import_limit_kw", b"_import_limit_kw", "available", b"available", "co2_kg_per_kwh", b"co2_kg_per_kwh", "demand_charge", b"demand_charge", "export_limit_kw", b"export_limit_kw", "export_price_per_kwh", b"export_price_per_kwh", "import_limit_kw", b"import_limit_kw", "import_price_per_kwh", b"import_price_per_kwh", "outages", b"outages", "tariff", b"tariff"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__import_limit_kw: _TypeAlias = _typing.Literal["import_limit_kw"]  # noqa: Y015
     _WhichOneofArgType__import_limit_kw: _TypeAlias = _typing.Literal["_import_limit_kw", b"_import_limit_kw"]  # noqa: Y015

@@ -462,7 +462,7 @@ class State(_message.Message):
 
     @_builtins.property
     def peaks(self) -> _containers.MessageMap[_builtins.str, Global___PeakState]:
-        """Where each demand charge stands, by its name, such as "grid.demand_charge"."""
+        """Where each demand charge stands, by its name: "grid.demand_charge" or "grid.demand[0]"."""
 
     @_builtins.property
     def history(self) -> _containers.MessageMap[_builtins.str, _values_pb2.Series]:
@@ -522,19 +522,29 @@ class PeakState(_message.Message):
 
     PEAK_KW_FIELD_NUMBER: _builtins.int
     AIM_KW_FIELD_NUMBER: _builtins.int
+    INTERVAL_KW_FIELD_NUMBER: _builtins.int
+    EARLIER_KW_FIELD_NUMBER: _builtins.int
     peak_kw: _builtins.float
     """The highest import so far, in kW."""
     aim_kw: _builtins.float
     """The import, in kW, that the controller expects to reach anyway and so does not fight."""
+    interval_kw: _builtins.float
+    """What the meter's unfinished interval has added to its mean so far, in kW."""
+    @_builtins.property
+    def earlier_kw(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """The peaks of earlier periods in kW, oldest first, where a ratchet looks back at them."""
+
     def __init__(
         self,
         *,
         peak_kw: _builtins.float = ...,
         aim_kw: _builtins.float = ...,
+        interval_kw: _builtins.float = ...,
+        earlier_kw: _abc.Iterable[_builtins.float] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["aim_kw", b"aim_kw", "peak_kw", b"peak_kw"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["aim_kw", b"aim_kw", "earlier_kw", b"earlier_kw", "interval_kw", b"interval_kw", "peak_kw", b"peak_kw"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -257,7 +257,7 @@ class CostItem(_message.Message):
     """The asset that causes it. Empty for the site as a whole."""
     kind: _builtins.str
     """One of capital, replacement, salvage, investment_credit, depreciation, upkeep, fuel, carbon,
-    grid_energy, demand_charge, unserved and reserve_shortfall.
+    grid_energy, demand_charge, fixed_charge, unserved and reserve_shortfall.
     """
     net_present_cost: _builtins.float
     """Money over the project, after tax, discounted to its start."""

@@ -558,8 +558,8 @@ Global___Search: _TypeAlias = Search  # noqa: Y015
 @_typing.final
 class Scenario(_message.Message):
     """One possible future: another weather year, say, or dearer fuel. Its keys are `NAME.field`, such
-    as "diesel.price" or "wind.output_per_kw", for any series, a fuel's price or the carbon price,
-    which is "finance.carbon_price_per_tonne".
+    as "diesel.price" or "wind.output_per_kw", for any series, a fuel's price,
+    "finance.carbon_price_per_tonne" or "grid.tariff.scale".
     """
 
     DESCRIPTOR: _descriptor.Descriptor

@@ -1,0 +1,1 @@
+"""What a grid connection is billed: timetables, tiers and demand charges."""

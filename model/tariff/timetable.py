@@ -1,0 +1,83 @@
+"""Which steps a rate applies to, by the wall clock."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gridloop.model.calendar import MINUTES_PER_DAY, Calendar, Steps
+from gridloop.model.problems import Problem
+from gridloop.v1 import tariff_pb2
+from gridloop.v1.tariff_pb2 import Timing
+
+Mask = NDArray[np.bool_]
+
+WEEKDAY, SATURDAY, SUNDAY = range(3)
+_KINDS = {
+    tariff_pb2.DAYS_UNSPECIFIED: [WEEKDAY, SATURDAY, SUNDAY],
+    tariff_pb2.DAYS_WEEKDAYS: [WEEKDAY],
+    tariff_pb2.DAYS_WEEKENDS: [SATURDAY, SUNDAY],
+    tariff_pb2.DAYS_SATURDAYS: [SATURDAY],
+    tariff_pb2.DAYS_SUNDAYS: [SUNDAY],
+}
+_SPAN = re.compile(r"\s*(\d\d?)(?::([0-5]\d))?\s*[-\u2013]\s*(\d\d?)(?::([0-5]\d))?\s*", re.ASCII)
+
+
+def grid_of(when: Sequence[Timing]) -> Mask:
+    """Whether a rate applies, by month, kind of day and minute of the day."""
+    grid = np.full((12, 3, MINUTES_PER_DAY), not when)
+    for timing in when:
+        minutes = np.full(MINUTES_PER_DAY, not timing.hours)
+        for start, end in filter(None, map(_span, timing.hours)):
+            minutes[np.arange(start, end + MINUTES_PER_DAY * (end <= start)) % MINUTES_PER_DAY] = 1
+        months = np.array(timing.months or range(1, 13)) - 1
+        grid[np.ix_(months, _KINDS[timing.days])] |= minutes
+    return grid
+
+
+@dataclass(frozen=True)
+class Timetable:
+    calendar: Calendar
+    holidays: tuple[str, ...] = ()
+
+    def places(self, steps: Steps) -> tuple[Steps, Steps, Steps]:
+        """Where the middle of each step lies in a grid."""
+        first = int(steps.min())
+        local = self.calendar.wall_clock(np.arange(first, steps.max() + 1))
+        local = local + np.timedelta64(self.calendar.step_minutes // 2, "m")
+        days = local.astype("datetime64[D]")
+        # 1970 began on a Thursday.
+        kinds = ((days.astype(np.int64) + 3) % 7 - 4).clip(WEEKDAY)
+        if self.holidays:
+            unique = np.unique(days)
+            off = [day for day in unique if {str(day), str(day)[5:]} & {*self.holidays}]
+            kinds[np.isin(days, np.array(off, dtype=days.dtype))] = SUNDAY
+        months = local.astype("datetime64[M]").astype(np.int64) % 12
+        minutes = (local - days).astype(np.int64)
+        return months[steps - first], kinds[steps - first], minutes[steps - first]
+
+
+def timing_problems(when: Sequence[Timing], path: str) -> Iterator[Problem]:
+    for index, timing in enumerate(when):
+        for text in timing.hours:
+            if _span(text) is None:
+                message = f"{text!r} is not a span of the day such as 17:00-21:00"
+                yield Problem(f"{path}[{index}].hours", message)
+
+
+def is_date(text: str) -> bool:
+    whole = text if len(text) > len("12-25") else f"2000-{text}"
+    try:
+        return date.fromisoformat(whole).isoformat() == whole
+    except ValueError:
+        return False
+
+
+def _span(text: str) -> tuple[int, int] | None:
+    if not (match := _SPAN.fullmatch(text)):
+        return None
+    start, end = (60 * int(match[at]) + int(match[at + 1] or 0) for at in (1, 3))
+    return (start, end) if start < MINUTES_PER_DAY and end <= MINUTES_PER_DAY else None
