@@ -13,7 +13,7 @@ from gridloop.planner.business import start_baseline
 from gridloop.planner.carbon import under_cap
 from gridloop.planner.evaluator import Ems, Evaluator
 from gridloop.planner.limits import CO2, YearlyLimit
-from gridloop.planner.result import to_result
+from gridloop.planner.result import to_result, to_trial
 from gridloop.planner.search.driver import most_trials, search
 from gridloop.planner.search.terrain import Terrain
 from gridloop.planner.space import Space
@@ -56,6 +56,7 @@ def choose_design(
     result = to_result(best, baseline.result())
     _add_bound(result, bound, foresight)
     result.evaluations = len(evaluator.seen)
+    result.trials.extend(map(to_trial, evaluator.seen.values()))
     result.warnings.extend(_at_their_limits(site, best))
     return result, evaluator.setpoints(best)
 

@@ -9,7 +9,7 @@ from gridloop.planner import finance, limits
 from gridloop.planner.appraisal import Appraisal
 from gridloop.planner.business import business_case
 from gridloop.planner.operation import Operation
-from gridloop.v1.result_pb2 import CostItem, Result, ScenarioCost
+from gridloop.v1.result_pb2 import CostItem, Result, ScenarioCost, Trial
 
 
 def to_result(appraisal: Appraisal, baseline: Appraisal) -> Result:
@@ -51,6 +51,15 @@ def to_result(appraisal: Appraisal, baseline: Appraisal) -> Result:
             result.fuel_used[unit.fuel.name] += weight * burnt
             result.running_hours[unit.name] += weight * operation.running_hours[unit.name]
     return result
+
+
+def to_trial(appraisal: Appraisal) -> Trial:
+    sizings = appraisal.site.sizes
+    return Trial(
+        design={name: size for name, size in appraisal.candidate.sizes if sizings[name].is_open},
+        annual_cost=appraisal.annual_cost,
+        within_limits=not appraisal.broken_limits(),
+    )
 
 
 def _cost_items(appraisal: Appraisal) -> list[CostItem]:

@@ -113,6 +113,7 @@ class Result(_message.Message):
     EVALUATIONS_FIELD_NUMBER: _builtins.int
     WARNINGS_FIELD_NUMBER: _builtins.int
     CURRENCY_FIELD_NUMBER: _builtins.int
+    TRIALS_FIELD_NUMBER: _builtins.int
     annual_cost: _builtins.float
     """The level money per year that is worth the net present cost."""
     net_present_cost: _builtins.float
@@ -189,6 +190,10 @@ class Result(_message.Message):
     def warnings(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """What the reader should know, such as a limit that an evaluated design breaks."""
 
+    @_builtins.property
+    def trials(self) -> _containers.RepeatedCompositeFieldContainer[Global___Trial]:
+        """Plans only. The designs sent to the EMS, in the order in which they were tried."""
+
     def __init__(
         self,
         *,
@@ -219,10 +224,11 @@ class Result(_message.Message):
         evaluations: _builtins.int | None = ...,
         warnings: _abc.Iterable[_builtins.str] | None = ...,
         currency: _builtins.str = ...,
+        trials: _abc.Iterable[Global___Trial] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_evaluations", b"_evaluations", "_gap", b"_gap", "_lcoe", b"_lcoe", "_lower_bound", b"_lower_bound", "business_case", b"business_case", "evaluations", b"evaluations", "foresight", b"foresight", "gap", b"gap", "lcoe", b"lcoe", "lower_bound", b"lower_bound"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_evaluations", b"_evaluations", "_gap", b"_gap", "_lcoe", b"_lcoe", "_lower_bound", b"_lower_bound", "annual_cost", b"annual_cost", "business_case", b"business_case", "capital_cost", b"capital_cost", "co2_kg", b"co2_kg", "costs", b"costs", "currency", b"currency", "curtailed_kwh", b"curtailed_kwh", "design", b"design", "evaluations", b"evaluations", "foresight", b"foresight", "fuel_used", b"fuel_used", "gap", b"gap", "lcoe", b"lcoe", "longest_shortage_hours", b"longest_shortage_hours", "lower_bound", b"lower_bound", "net_present_cost", b"net_present_cost", "operating_cost", b"operating_cost", "renewable_share", b"renewable_share", "reserve_shortfall_kwh", b"reserve_shortfall_kwh", "running_hours", b"running_hours", "scenarios", b"scenarios", "served_kwh", b"served_kwh", "shadow_price_per_tonne", b"shadow_price_per_tonne", "unserved_hours", b"unserved_hours", "unserved_kwh", b"unserved_kwh", "warnings", b"warnings", "worst_annual_cost", b"worst_annual_cost"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_evaluations", b"_evaluations", "_gap", b"_gap", "_lcoe", b"_lcoe", "_lower_bound", b"_lower_bound", "annual_cost", b"annual_cost", "business_case", b"business_case", "capital_cost", b"capital_cost", "co2_kg", b"co2_kg", "costs", b"costs", "currency", b"currency", "curtailed_kwh", b"curtailed_kwh", "design", b"design", "evaluations", b"evaluations", "foresight", b"foresight", "fuel_used", b"fuel_used", "gap", b"gap", "lcoe", b"lcoe", "longest_shortage_hours", b"longest_shortage_hours", "lower_bound", b"lower_bound", "net_present_cost", b"net_present_cost", "operating_cost", b"operating_cost", "renewable_share", b"renewable_share", "reserve_shortfall_kwh", b"reserve_shortfall_kwh", "running_hours", b"running_hours", "scenarios", b"scenarios", "served_kwh", b"served_kwh", "shadow_price_per_tonne", b"shadow_price_per_tonne", "trials", b"trials", "unserved_hours", b"unserved_hours", "unserved_kwh", b"unserved_kwh", "warnings", b"warnings", "worst_annual_cost", b"worst_annual_cost"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__evaluations: _TypeAlias = _typing.Literal["evaluations"]  # noqa: Y015
     _WhichOneofArgType__evaluations: _TypeAlias = _typing.Literal["_evaluations", b"_evaluations"]  # noqa: Y015
@@ -242,6 +248,58 @@ class Result(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__lower_bound) -> _WhichOneofReturnType__lower_bound | None: ...
 
 Global___Result: _TypeAlias = Result  # noqa: Y015
+
+@_typing.final
+class Trial(_message.Message):
+    """One design that the search tried."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    @_typing.final
+    class DesignEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.float
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.float = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    DESIGN_FIELD_NUMBER: _builtins.int
+    ANNUAL_COST_FIELD_NUMBER: _builtins.int
+    WITHIN_LIMITS_FIELD_NUMBER: _builtins.int
+    annual_cost: _builtins.float
+    """Its annual cost under the study's EMS, in money per year."""
+    within_limits: _builtins.bool
+    """Whether it keeps all of the study's limits."""
+    @_builtins.property
+    def design(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]:
+        """Sizes by asset name, in kW, or kWh for a store. Only those that the study leaves open."""
+
+    def __init__(
+        self,
+        *,
+        design: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
+        annual_cost: _builtins.float = ...,
+        within_limits: _builtins.bool = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["annual_cost", b"annual_cost", "design", b"design", "within_limits", b"within_limits"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Trial: _TypeAlias = Trial  # noqa: Y015
 
 @_typing.final
 class CostItem(_message.Message):
