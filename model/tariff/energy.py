@@ -42,8 +42,8 @@ class EnergyRates:
         return np.array([tiers.prices.min() for tiers in self._tiers])[self.rates(steps)]
 
     def export_prices(self, steps: Steps) -> Array:
-        prices = np.array([rate.export_per_kwh for rate in self.tariff.energy])
-        return self.tariff.scale * prices[self.rates(steps)]
+        prices: Array = np.array([self.tariff.scale * r.export_per_kwh for r in self.tariff.energy])
+        return prices[self.rates(steps)]
 
     @cached_property
     def surcharges(self) -> dict[int, Tiers]:
@@ -61,12 +61,13 @@ class EnergyRates:
         """
         calendar = self.timetable.calendar
         applies = self.rates(np.arange(calendar.steps)) == rate
-        return applies * calendar.hours / calendar.months_per_year[calendar.all_months]
+        hours: Array = applies * calendar.hours / calendar.months_per_year[calendar.all_months]
+        return hours
 
     def surcharge_per_year(self, kw: Array) -> float:
         calendar, total = self.timetable.calendar, 0.0
         for rate, tiers in self.surcharges.items():
-            kwh = np.bincount(calendar.all_months, self.monthly_hours(rate) * kw)
+            kwh = np.bincount(calendar.all_months, self.monthly_hours(rate) * kw).astype(float)
             total += float(calendar.months_per_year @ tiers.cost(kwh))
         return total
 

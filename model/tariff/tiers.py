@@ -29,7 +29,8 @@ class Tiers:
 
     def cost(self, amounts: Array) -> Array:
         starts = np.append(0, self.ends[:-1])
-        return (amounts[:, None] - starts).clip(0, self.widths) @ self.prices
+        costs: Array = (amounts[:, None] - starts).clip(0, self.widths) @ self.prices
+        return costs
 
     def price_at(self, amount: Value) -> Array:
         """The price of the next unit."""
