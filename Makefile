@@ -16,6 +16,7 @@ FOLDERS := $(foreach package,$(PACKAGES),$(lastword $(subst =, ,$(package))))
 SCRIPTS := $(filter-out $(FOLDERS) tests build, \
 	$(sort $(foreach file,$(wildcard */*.py */*/*.py),$(firstword $(subst /, ,$(file))))))
 PROTOS := $(wildcard protos/gridloop/*/*.proto)
+SCHEMA := cli/starter/study.schema.json
 
 .PHONY: help install demo test check lint types format stubs reference wheel bench constraints links
 
@@ -43,6 +44,8 @@ lint: $(TOOLS) links ## Check style, the contract, the stubs, the import layers 
 		build/stubs/gridloop protos/gridloop || { echo "Stale stubs: run make stubs"; exit 1; }
 	@rm -rf build/reference && $(BIN)/python -m tools.reference build/reference
 	@diff -rq build/reference docs/reference || { echo "Stale pages: run make reference"; exit 1; }
+	@$(BIN)/python -m tools.schema build/schema.json
+	@cmp -s build/schema.json $(SCHEMA) || { echo "Stale schema: run make reference"; exit 1; }
 	PYTHONPATH=build/typing $(BIN)/lint-imports --no-cache --no-logo
 	$(BIN)/hadolint Dockerfile
 
@@ -57,8 +60,9 @@ format: $(TOOLS) ## Format Python and .proto files, and apply ruff's safe fixes
 stubs: $(TOOLS) ## Regenerate the committed stubs from the .proto files
 	@$(call generate,protos)
 
-reference: stubs ## Regenerate the stubs, and the reference pages under docs/reference
+reference: stubs ## Regenerate the stubs, the pages under docs/reference and the JSON Schema
 	$(BIN)/python -m tools.reference docs/reference
+	$(BIN)/python -m tools.schema $(SCHEMA)
 
 wheel: $(TOOLS) ## Build the source archive and the wheel into dist/
 	$(BIN)/python -m build

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from gridloop.cli import bench, compare, control, serve, studies
+from gridloop.cli import authoring, bench, compare, control, serve, studies
 
 # Rich's help pages would take longer to import than all the rest.
 app = typer.Typer(
@@ -15,12 +15,15 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
+app.command()(authoring.init)
+app.command()(authoring.check)
 app.command()(studies.plan)
 app.command()(studies.evaluate)
 app.command()(compare.compare)
 app.command()(control.control)
 app.command()(bench.plant)
 app.command()(bench.hil)
+app.command()(authoring.schema)
 app.add_typer(serve.app, name="serve")
 
 

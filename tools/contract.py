@@ -9,13 +9,22 @@ from pathlib import Path
 from typing import Any
 
 from google.protobuf import descriptor_pb2
-from google.protobuf.descriptor import Descriptor, EnumDescriptor
+from google.protobuf.descriptor import Descriptor, EnumDescriptor, FieldDescriptor
 from grpc_tools import protoc  # type: ignore[import-untyped]
+
+from gridloop.model.rules import rule_of
 
 PROTOS = Path(__file__).parent.parent / "protos"
 
 # The fields of descriptor.proto that hold named, commented things.
 _CHILDREN = ("message_type", "enum_type", "service", "field", "oneof_decl", "value", "method")
+
+# The services need these, but the client can take them from the timestamps of a study's files.
+_FOUND_IN_FILES = ("gridloop.v1.Study.time", "gridloop.v1.Time.start")
+
+
+def is_required_in_file(field: FieldDescriptor) -> bool:
+    return rule_of(field).required and field.full_name not in _FOUND_IN_FILES
 
 
 @cache

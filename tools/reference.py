@@ -15,19 +15,21 @@ from google.protobuf.descriptor import (
 from google.protobuf.descriptor_pb2 import FieldDescriptorProto
 
 from gridloop.model.rules import is_map, rule_of
+from gridloop.v1.source_pb2 import SeriesSource
 from gridloop.v1.study_pb2 import Study
-from tools.contract import PROTOS, Types, comments
+from tools.contract import PROTOS, Types, comments, is_required_in_file
 
 _NOTICE = "<!-- Written by `make reference` from the .proto files. Edit those instead. -->"
 _PLAIN = {"double": "number", "uint32": "whole number", "string": "text", "bool": "true or false"}
 _RANGES = {"min": "≥", "above": ">", "max": "≤", "below": "<"}
-_STUDY = Types.reached_from(Study.DESCRIPTOR)
+_STUDY = Types.reached_from(Study.DESCRIPTOR, SeriesSource.DESCRIPTOR)
 
 
 def study_page() -> Iterator[str]:
     yield f"# Study keys\n\n{_NOTICE}\n"
     yield "Every key of a study file. [Writing a study](../study.md) shows how they fit together."
     yield "A file may also have [`extends`](../commands.md), which the client resolves."
+    yield "A [Series](#series) is a number, a list, or the keys of [SeriesSource](#seriessource)."
     yield "A number with no default given here is 0 when it is left out.\n"
     for message in _STUDY.messages:
         yield from _message(message, plain=True)
@@ -95,7 +97,8 @@ def _type(field: FieldDescriptor, plain: bool) -> str:
 
 def _rule(field: FieldDescriptor) -> str:
     stated = {option.name: value for option, value in rule_of(field).ListFields()}
-    parts = ["required"] * ("required" in stated)
+    need = "required" if is_required_in_file(field) else "required unless files have timestamps"
+    parts = [need] * ("required" in stated)
     parts += [f"{sign} {stated[name]:.10g}" for name, sign in _RANGES.items() if name in stated]
     parts += [f"default {stated['fallback']:g}"] if "fallback" in stated else []
     return ", ".join(parts)
