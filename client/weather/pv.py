@@ -1,0 +1,88 @@
+"""A fixed array's output from light and temperature, by pvlib's PVWatts models."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gridloop.model.series import Array
+from gridloop.v1.weather_pb2 import PvModel
+
+
+@dataclass(frozen=True)
+class Sky:
+    """Light in W/m², with the instant in UTC that each value stands for."""
+
+    instants: NDArray[np.datetime64]
+    global_horizontal: Array
+    direct_normal: Array | None
+    diffuse_horizontal: Array | None
+    air_c: Array | float
+    wind_m_s: Array | float
+
+
+def orientation(model: PvModel) -> tuple[float, float]:
+    """Tilt and azimuth in degrees: those given, or else the usual ones at that latitude."""
+    tilt, azimuth = min(max(abs(model.latitude), 10), 45), 180 if model.latitude >= 0 else 0
+    return (
+        model.tilt_degrees if model.HasField("tilt_degrees") else tilt,
+        model.azimuth_degrees if model.HasField("azimuth_degrees") else azimuth,
+    )
+
+
+def array_output(sky: Sky, model: PvModel) -> Array:
+    """AC kW per kW of DC rating."""
+    import pvlib
+
+    incident, absorbed = _on_the_array(sky, model)
+    cell_c = pvlib.temperature.faiman(incident, sky.air_c, sky.wind_m_s)
+    direct_current = pvlib.pvsystem.pvwatts_dc(absorbed, cell_c, 1, model.power_change_per_kelvin)
+    efficiency = model.inverter_efficiency
+    input_limit = 1 / model.dc_ac_ratio / efficiency
+    output = pvlib.inverter.pvwatts(direct_current * (1 - model.losses), input_limit, efficiency)
+    return np.asarray(output, dtype=np.float64)
+
+
+def hours_late(sky: Sky, longitude: float) -> float:
+    """How long after solar noon the light is centred. A wrong clock or place shows up here."""
+    import pvlib
+
+    day = sky.instants.astype("datetime64[D]")
+    day_of_year = (day - day.astype("datetime64[Y]")).astype(int) + 1
+    minutes_fast = pvlib.solarposition.equation_of_time_spencer71(day_of_year)
+    utc_hours = (sky.instants - day) / np.timedelta64(1, "h")
+    hour_angle = np.radians(15 * (utc_hours + minutes_fast / 60 - 12) + longitude)
+    centre = np.nansum(sky.global_horizontal * np.exp(1j * hour_angle))
+    return float(np.angle(centre, deg=True) / 15)
+
+
+def _on_the_array(sky: Sky, model: PvModel) -> tuple[Array, Array]:
+    """The W/m² that fall on the glass, and those that it does not reflect."""
+    import pandas as pd
+    import pvlib
+
+    times = pd.DatetimeIndex(sky.instants, tz="UTC")
+    sun = pvlib.solarposition.get_solarposition(times, model.latitude, model.longitude)
+    direct, diffuse = _direct_and_diffuse(sky, sun)
+    angles = (*orientation(model), sun["apparent_zenith"].to_numpy(), sun["azimuth"].to_numpy())
+    plane = pvlib.irradiance.get_total_irradiance(
+        *angles,
+        dni=direct,
+        ghi=sky.global_horizontal,
+        dhi=diffuse,
+        dni_extra=pvlib.irradiance.get_extra_radiation(times).to_numpy(),
+        albedo=model.albedo,
+        model="perez-driesse",
+    )
+    passed = pvlib.iam.physical(pvlib.irradiance.aoi(*angles))
+    return plane["poa_global"], plane["poa_direct"] * passed + plane["poa_diffuse"]
+
+
+def _direct_and_diffuse(sky: Sky, sun: Any) -> tuple[Array, Array]:
+    import pvlib
+
+    if sky.direct_normal is not None and sky.diffuse_horizontal is not None:
+        return sky.direct_normal, sky.diffuse_horizontal
+    parts = pvlib.irradiance.erbs(sky.global_horizontal, sun["zenith"].to_numpy(), sun.index)
+    return np.asarray(parts["dni"]), np.asarray(parts["dhi"])
