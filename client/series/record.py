@@ -1,0 +1,51 @@
+"""A series as its file has it, and what is told of it once it is on the study's calendar."""
+
+from dataclasses import dataclass
+from datetime import tzinfo
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gridloop.model.series import Array
+
+Integers = NDArray[np.int64]
+
+HOUR = 3600
+DAY = 86400
+
+
+@dataclass(frozen=True)
+class Record:
+    """Means over intervals, in the unit of the field that they are for. NaN is a gap."""
+
+    values: Array
+    step_seconds: int
+    # When each interval begins, in seconds since 1970 UTC, rising. None: from the study's start.
+    starts: Integers | None = None
+    # Each value's row in the file, counted from 1.
+    rows: Integers | None = None
+    # When each interval ends, where they are not all one step long.
+    ends: Integers | None = None
+    # Only month, day and time count, so the years may be mixed.
+    typical: bool = False
+    # The clock that the file keeps, on which a typical year's days begin. The study's if None.
+    zone: tzinfo | None = None
+    columns: tuple[str, ...] = ()
+    unit: str = ""
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class SeriesFacts:
+    """What was understood of a series' source. Text is empty where there is nothing to tell."""
+
+    file: str
+    columns: tuple[str, ...]
+    # The start of the file's first interval and the end of its last, in ISO 8601.
+    start: str
+    end: str
+    step_minutes: float
+    unit: str
+    # How many of the file's steps were filled in.
+    gaps_filled: int
+    typical_year: bool
