@@ -48,20 +48,16 @@ def check(study: StudyFile) -> None:
     """Validate a study without solving it, and show what was understood."""
     with reporting_failures():
         from gridloop.cli.understood import print_understood
-        from gridloop.client.slips import likely_slips, unused_data
+        from gridloop.client.slips import advising, likely_slips
         from gridloop.client.study import Reading
         from gridloop.ems.warnings import warnings_for
         from gridloop.model.site import Site
 
-        reading = Reading(study)
+        with advising():
+            reading = Reading(study)
         site = Site.from_study(reading.study)
         largest = {name: sizing.high for name, sizing in site.sizes.items()}
-        warnings = [
-            *reading.warnings,
-            *unused_data(site, reading.series.values()),
-            *likely_slips(site),
-            *warnings_for(site, largest),
-        ]
+        warnings = [*reading.warnings, *likely_slips(site), *warnings_for(site, largest)]
         print_understood(site, reading.series, list(dict.fromkeys(warnings)))
 
 

@@ -1,7 +1,7 @@
 """What `gridloop check` shows: a study as Gridloop understood it."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from datetime import datetime
+from datetime import datetime, timedelta
 
 import numpy as np
 from rich.console import Console
@@ -35,7 +35,7 @@ def print_understood(site: Site, facts: Mapping[str, SeriesFacts], warnings: Seq
     console = open_console()
     bars = _BARS if console.encoding.startswith("utf") else _PLAIN_BARS
     sections = {
-        "Calendar": list(_calendar(site.calendar)),
+        "Calendar": [*_calendar(site.calendar), *_unused(site, facts)],
         "Series": list(_all_series(site, facts, bars)),
         "Sizes": list(_sizes(site)),
         "Grid": list(describe_grid(site)),
@@ -79,6 +79,21 @@ def _calendar(calendar: Calendar) -> Iterator[Row]:
         length += "" if days in (365, 366) else ", scaled to a year"
     yield "Steps", f"{calendar.steps:,} of {calendar.step_minutes} min: {length}"
     yield "Zone", str(start.tzinfo)
+
+
+def _unused(site: Site, facts: Mapping[str, SeriesFacts]) -> Iterator[Row]:
+    """`time.steps` is easily left in from a trial, and then a few days stand for the year."""
+    year = timedelta(days=365)
+    used = timedelta(minutes=site.calendar.steps * site.calendar.step_minutes)
+    held = {
+        one.file: datetime.fromisoformat(one.end) - datetime.fromisoformat(one.start)
+        for one in facts.values()
+        if one.file and one.start
+    }
+    held |= {one.file: year for one in facts.values() if one.typical_year}
+    for file, length in held.items():
+        if site.study.time.steps and used < min(year, length / 2):
+            yield "Part used", f"{percent(used / length)} of {file}; remove time.steps to use all"
 
 
 def _all_series(site: Site, facts: Mapping[str, SeriesFacts], bars: str) -> Iterator[Row]:
@@ -146,7 +161,7 @@ def _sketch(day: Array, bars: str) -> list[str]:
         return []
     levels = np.rint((day - min(day.min(), 0)) / height * (len(bars) - 1)).astype(int)
     sketch = "".join(bars[level] for level in levels)
-    return [f"{sketch}  mean day, highest at {day.argmax():02}:00", _HOURS]
+    return [f"{sketch}      the mean day", f"{_HOURS}  peaks at {day.argmax():02}:00"]
 
 
 def _sizes(site: Site) -> Iterator[Row]:

@@ -5,16 +5,17 @@ The thresholds are wide, because a warning that is often wrong is soon ignored.
 
 import math
 import re
-from collections.abc import Iterable, Iterator
-from datetime import datetime, timedelta
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
 
 import numpy as np
 
 from gridloop.client.profile import mean_day, middle_hour
-from gridloop.client.series.record import SeriesFacts
 from gridloop.model.assets.base import ELECTRICITY, HEAT
 from gridloop.model.assets.generator import Generator
 from gridloop.model.assets.renewable import Renewable
+from gridloop.model.problems import StudyError
 from gridloop.model.site import Site
 from gridloop.v1.assets_pb2 import Fuel
 
@@ -45,6 +46,8 @@ _BEST_ELECTRIC_EFFICIENCY = 0.65
 _BEST_EFFICIENCY = 1.12
 _WORST_EFFICIENCY = 0.08
 
+_PER_KW = "If that is a whole plant's kW, set `scale` to 1 over that plant's size"
+
 # Wide zones and summer time put the sun's noon as late as this.
 _SOLAR_NOON_HOURS = (10.5, 15.5)
 
@@ -68,20 +71,20 @@ def likely_slips(site: Site) -> Iterator[str]:
         yield from _capital(site)
 
 
-def unused_data(site: Site, sources: Iterable[SeriesFacts]) -> Iterator[str]:
-    """`time.steps` is easily left in from a trial, and then a few days stand for the year."""
-    used = timedelta(minutes=site.calendar.steps * site.calendar.step_minutes)
-    if not site.study.time.steps or used >= timedelta(days=365):
-        return
-    for facts in sources:
-        if facts.file and facts.start:
-            start, end = map(datetime.fromisoformat, (facts.start, facts.end))
-            if (held := timedelta(days=365) if facts.typical_year else end - start) > 2 * used:
-                yield (
-                    f"time.steps uses {used / held:.1%} of {facts.file}, and that part stands for "
-                    "the whole year. Remove time.steps to use it all."
-                )
-                return
+@contextmanager
+def advising() -> Iterator[None]:
+    """Name the likely slip behind an output so high that it is refused."""
+    try:
+        yield
+    except StudyError as error:
+        raise StudyError(
+            [
+                replace(one, message=f"{one.message}. {_PER_KW}")
+                if one.path.endswith("_per_kw") and re.search(r"is \d.* at most 2", one.message)
+                else one
+                for one in error.problems
+            ]
+        ) from None
 
 
 def _balance(site: Site, carrier: str) -> Iterator[str]:
@@ -128,7 +131,7 @@ def _output(site: Site, plant: Renewable) -> Iterator[str]:
     peak = site.series[plant.key("output_per_kw")].max()
     stated = f"{plant.key('output_per_kw')} peaks at {peak:.3g}"
     if peak > 1.25:
-        yield f"{stated}. If that is a whole plant's kW, set `scale` to 1 over that plant's size."
+        yield f"{stated}. {_PER_KW}."
     elif peak < 0.02 and site.calendar.steps >= site.calendar.steps_per_day:
         yield f"{stated}, where 1 is full output. Check its column and its `scale`."
 

@@ -64,7 +64,7 @@ def test_a_meter_export_goes_in_as_the_comments_say(starter):
     text = re.sub(r"daily: \[22[^]]*]", "", starter.read_text())
     text = re.sub(r"# (file: meter|column:|unit: kWh)", r"\1", text)
     starter.write_text(text)
-    assert "time.steps uses 22.6% of meter.csv" in run("check", starter)[1]
+    assert "22.6% of meter.csv; remove time.steps" in run("check", starter)[1]
 
     starter.write_text(re.sub(r"(?m)^  (start|steps):.*", "", text))
     code, shown = run("check", starter)
@@ -76,10 +76,11 @@ def test_a_meter_export_goes_in_as_the_comments_say(starter):
 
 
 def test_check_reports_mistakes(starter):
-    starter.write_text(starter.read_text().replace("min_soc", "min_sco"))
+    starter.write_text(starter.read_text().replace("min_soc", "min_sco").replace("0.57,", "57,"))
     code, shown = run("check", starter)
     assert code == 3
     assert "did you mean 'min_soc'" in shown
+    assert "a whole plant's kW" in shown
 
 
 def test_check_passes_on_the_warnings_of_the_ems_and_keeps_names_as_text(starter):
