@@ -28,6 +28,8 @@ from gridloop.v1.values_pb2 import Series
 Row = tuple[str, str]
 
 _BARS, _PLAIN_BARS = "▁▂▃▄▅▆▇█", "_.-:=+*#"
+# The unit of what a weather model returns. Its columns are inputs, and not a sum.
+_MODELLED = "kW/kW"
 _HOURS = "0     6     12    18    24 h"
 
 
@@ -91,6 +93,9 @@ def _unused(site: Site, facts: Mapping[str, SeriesFacts]) -> Iterator[Row]:
         if one.file and one.start
     }
     held |= {one.file: year for one in facts.values() if one.typical_year}
+    for _, path, series in _named_series(site):
+        if path in facts and facts[path].file:  # one without timestamps is kept whole
+            held.setdefault(facts[path].file, len(series.values) * used / site.calendar.steps)
     for file, length in held.items():
         if site.study.time.steps and used < min(year, length / 2):
             yield "Part used", f"{percent(used / length)} of {file}; remove time.steps to use all"
@@ -125,8 +130,11 @@ def _source(facts: SeriesFacts | None) -> Iterator[str]:
     if facts is None or not facts.file:
         yield "given in the study"
         return
-    columns = f": {' + '.join(facts.columns)}" if facts.columns else ""
-    yield f"{facts.file}{columns}" + (f", in {facts.unit}" if facts.unit else "")
+    if facts.unit == _MODELLED:
+        yield f"{facts.file}: modelled from {', '.join(facts.columns)}"
+    else:
+        columns = f": {' + '.join(facts.columns)}" if facts.columns else ""
+        yield f"{facts.file}{columns}" + (f", in {facts.unit}" if facts.unit else "")
     if facts.typical_year:
         span = "a typical year"
     elif facts.start:

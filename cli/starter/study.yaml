@@ -12,10 +12,8 @@ name: Workshop (synthetic data)
 time:
   zone: UTC # the site's clock, such as Europe/Berlin or America/Denver
   step_minutes: 60
-  # One week stands for the year here. Delete these two lines once the load comes from a file
-  # with timestamps: the study then covers what the file covers.
-  start: "2026-01-05T00:00"
-  steps: 168
+  start: "2026-01-01T00:00" # delete this if your meter file has timestamps
+  steps: 168 # one week stands for the year; delete this once you have files of your own
 
 finance: {years: 20, discount_rate: 0.06, currency: USD}
 
