@@ -4,6 +4,7 @@ import difflib
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,8 +14,11 @@ from google.protobuf.message import Message
 from gridloop.client import scalars
 from gridloop.client.document import Section
 from gridloop.client.layers import EXTENDS
+from gridloop.client.urdb import read_urdb
 from gridloop.model.problems import Problem, suggest
 from gridloop.model.series import fill
+from gridloop.v1.source_pb2 import SeriesSource
+from gridloop.v1.tariff_pb2 import Tariff
 from gridloop.v1.values_pb2 import Series, Size
 
 _SCALARS: dict[int, Callable[[object], object]] = {
@@ -30,14 +34,17 @@ class Reference:
     """A series given by keys such as `file`. It is filled in last, once the calendar is known."""
 
     path: str
-    keys: Mapping[str, object]
+    keys: SeriesSource
     series: Series
 
 
 class FieldReader:
     """Reads as much as it can, and keeps a list of what it could not."""
 
-    def __init__(self) -> None:
+    def __init__(self, folder_of: Callable[[str], Path] = lambda _: Path()) -> None:
+        """`folder_of` tells what a file named at a path is relative to."""
+        self._folder_of = folder_of
+        self.warnings: list[str] = []
         self.problems: list[Problem] = []
         self.references: list[Reference] = []
         # Fields that are missing or incomplete only because of one of those problems.
@@ -50,6 +57,8 @@ class FieldReader:
                 self._series(message, value, path)
             elif isinstance(message, Size) and not isinstance(value, Mapping):
                 message.fixed = _fixed_size(value)
+            elif isinstance(message, Tariff) and isinstance(value, Mapping) and "file" in value:
+                self._tariff(message, value, path)
             else:
                 self._section(message, value, path)
 
@@ -66,6 +75,7 @@ class FieldReader:
         fields = message.DESCRIPTOR.fields_by_name
         entries = self._entries(value, path, example=next(iter(fields)))
         known = [*fields] if path else [*fields, EXTENDS]
+        known += ["file"] if isinstance(message, Tariff) else []
         for key, item in entries.items():
             if key in fields:
                 self._field(message, key, item, _join(path, key))
@@ -119,9 +129,27 @@ class FieldReader:
                 else:
                     target.append(_scalar(field, item))
 
+    def _tariff(self, tariff: Tariff, value: object, path: str) -> None:
+        """A URDB file, with any other keys in the place of its own."""
+        entries = self._entries(value, path, "file")
+        if (file := entries.pop("file")) is not None:
+            name = scalars.text(file).replace("\\", "/")
+            rate, notes = read_urdb(self._folder_of(_join(path, "file")) / name)
+            tariff.CopyFrom(rate)
+            self.warnings += [f"{path}: {note}" for note in notes]
+        for field, _ in tariff.ListFields():
+            if entries.get(field.name) is not None:
+                tariff.ClearField(field.name)  # type: ignore[arg-type]
+        self._section(tariff, entries, path)
+
     def _series(self, series: Series, value: object, path: str) -> None:
         if isinstance(value, Mapping):
-            self.references.append(Reference(path, self._entries(value, path, "file"), series))
+            keys, known = SeriesSource(), len(self.problems)
+            self._section(keys, value, path)
+            if len(self.problems) > known:
+                self.failed.append(path)
+            else:
+                self.references.append(Reference(path, keys, series))
         elif (items := _items(value)) is None:
             fill(series, [_constant(value)])
         elif not items:

@@ -46,7 +46,9 @@ class PlannerClient:
         reading = Reading(study)
         request = PlanRequest(study=reading.study)
         with reading.placing_problems(), self._stub() as stub:
-            return _collect(reading.study, stub.Plan(request, timeout=timeout), progress)
+            outcome = _collect(reading.study, stub.Plan(request, timeout=timeout), progress)
+        outcome.result.warnings.extend(reading.warnings)
+        return outcome
 
     def evaluate(
         self,
@@ -64,7 +66,7 @@ class PlannerClient:
         request = EvaluateRequest(study=reading.study, design=sizes)
         with reading.placing_problems(), self._stub() as stub:
             outcome = _collect(reading.study, stub.Evaluate(request, timeout=timeout))
-        outcome.result.warnings.extend(warnings)
+        outcome.result.warnings.extend(reading.warnings + warnings)
         return outcome
 
     @contextmanager

@@ -5,13 +5,15 @@ import re
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import cache
 from pathlib import Path
 
 from gridloop.client.document import split_path
-from gridloop.client.fields import FieldReader, Reference
+from gridloop.client.fields import FieldReader
 from gridloop.client.layers import Layer, LayerError
-from gridloop.client.seriesfile import Column, SeriesFiles
+from gridloop.client.series.record import Integers, SeriesFacts
+from gridloop.client.series.resolve import Resolution
+from gridloop.client.series.sources import Source
+from gridloop.client.series.units import Quantity
 from gridloop.model.problems import Problem, StudyError
 from gridloop.model.series import fill
 from gridloop.model.validation import find_problems
@@ -43,21 +45,24 @@ def read_study(source: StudySource) -> Study:
 
 
 class Reading:
-    """A sound study that remembers where its values came from."""
+    """A sound study that remembers where its values came from.
+
+    `warnings` tells what was filled in or left out, and `series` what was understood of each
+    series that the client worked out, by its path.
+    """
 
     def __init__(self, source: StudySource) -> None:
         self.study = Study()
         self._layer = _open({} if isinstance(source, Study) else source)
-        self._columns: dict[tuple[str, ...], Column] = {}
-        reader = FieldReader()
+        self.series: dict[str, SeriesFacts] = {}
+        self._rows: dict[tuple[str, ...], tuple[str, Integers | None]] = {}
+        reader = FieldReader(self._folder_of)
+        self.warnings = reader.warnings
         if isinstance(source, Study):
             self.study.CopyFrom(source)
         else:
             reader.read(self.study, self._layer.data)
-            files_in = cache(SeriesFiles)
-            for reference in reader.references:
-                folder = self._layer.owner(reference.path).folder
-                self._resolve(reference, files_in(folder), reader)
+            self._resolve(reader)
         found = [
             problem
             for problem in find_problems(self.study)
@@ -77,17 +82,29 @@ class Reading:
             inner = [Problem(re.sub(r"^study\.?", "", p.path), p.message) for p in ours]
             raise type(error)(self._placed(inner) + others) from None
 
-    def _resolve(self, reference: Reference, files: SeriesFiles, reader: FieldReader) -> None:
-        try:
-            column = files.read(reference.keys)
-        except StudyError as error:
-            reader.failed.append(reference.path)
-            for problem in error.problems:
-                path = f"{reference.path}.{problem.path}" if problem.path else reference.path
-                reader.problems.append(Problem(path, problem.message))
-        else:
-            fill(reference.series, column.values)
-            self._columns[split_path(reference.path)] = column
+    def _folder_of(self, path: str) -> Path:
+        return self._layer.owner(path).folder
+
+    def _resolve(self, reader: FieldReader) -> None:
+        sources = {
+            one.path: Source(
+                one.keys, self._folder_of(one.path), Quantity.of(split_path(one.path)[-1])
+            )
+            for one in reader.references
+        }
+        found = Resolution(self.study, sources)
+        reader.problems += found.problems
+        self.warnings += found.warnings
+        self.series = found.facts
+        if not self.study.time.start and found.problems:
+            reader.failed.append("time.start")  # a file that could not be read may hold it
+        for reference in reader.references:
+            if (laid := found.laid.get(reference.path)) is None:
+                reader.failed.append(reference.path)
+                continue
+            fill(reference.series, laid.values)
+            if reference.keys.file:
+                self._rows[split_path(reference.path)] = reference.keys.file, laid.rows
 
     def _placed(self, problems: Iterable[Problem]) -> list[Problem]:
         placed = [self._with_line(self._with_row(problem)) for problem in problems]
@@ -103,10 +120,12 @@ class Reading:
 
     def _with_row(self, problem: Problem) -> Problem:
         """Name the data file behind a series that was read well but holds a wrong value."""
-        if (column := self._columns.get(split_path(problem.path))) is None:
+        if (origin := self._rows.get(split_path(problem.path))) is None:
             return problem
+        place, rows = origin
         position = re.match(r"value (\d+) ", problem.message)
-        place = column.place(int(position[1]) - 1 if position else None)
+        if position and rows is not None:
+            place += f", row {rows[int(position[1]) - 1]}"
         return Problem(problem.path, f"{place}: {problem.message}")
 
 

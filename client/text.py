@@ -23,20 +23,29 @@ class FileError(Exception):
 
 
 def read_text(path: Path, *, strict: bool = True) -> str:
-    """Return the text with Unix line ends. Unless `strict`, bytes that make no sense are marked."""
-    raw = _read_bytes(path)
-    if raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+    """Return the text with Unix line ends. Unless `strict`, a legacy code page is taken too."""
+    return decode(read_bytes(path), strict=strict)
+
+
+def decode(raw: bytes, *, strict: bool = True) -> str:
+    if raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
         raise FileError("this is a workbook or an archive; save it as plain text, such as CSV")
+    encoding = _encoding(raw)
     try:
-        text = raw.decode(_encoding(raw), "strict" if strict else "replace")
+        text = raw.decode(encoding)
     except UnicodeDecodeError as error:
-        line = raw.count(b"\n", 0, error.start) + 1
-        raise FileError("this is not UTF-8 text; save the file as UTF-8", line) from None
-    # Ctrl-Z is how old DOS programs end a file.
-    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+        if strict:
+            line = raw.count(b"\n", 0, error.start) + 1
+            raise FileError("this is not UTF-8 text; save the file as UTF-8", line) from None
+        # Digits are the same in every code page, so the wrong one can only garble a heading.
+        is_legacy = encoding == "utf-8" and not raw.startswith(codecs.BOM_UTF8)
+        text = raw.decode("cp1252" if is_legacy else encoding, "replace")
+    # Ctrl-Z is how old DOS programs end a file, and CR CR LF is a line end converted twice.
+    text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\r\n", "\n")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _read_bytes(path: Path) -> bytes:
+def read_bytes(path: Path) -> bytes:
     try:
         return path.read_bytes()
     except FileNotFoundError:

@@ -1,6 +1,6 @@
 """A series as its file has it, and what is told of it once it is on the study's calendar."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import tzinfo
 
 import numpy as np
@@ -33,6 +33,31 @@ class Record:
     columns: tuple[str, ...] = ()
     unit: str = ""
     warnings: tuple[str, ...] = ()
+    # For each column, the text that may name its unit.
+    unit_hints: tuple[str, ...] = ()
+
+    @property
+    def seconds(self) -> Integers:
+        """The length of each interval."""
+        if self.starts is None or self.ends is None:
+            return np.full(len(self.values), self.step_seconds)
+        return self.ends - self.starts
+
+    @property
+    def span(self) -> tuple[int, int]:
+        """When a record with times begins and ends."""
+        assert self.starts is not None
+        return int(self.starts[0]), int(self.starts[-1] + self.seconds[-1])
+
+    def taking(self, which: slice | Integers | NDArray[np.bool_]) -> "Record":
+        """Some of the intervals."""
+        return replace(
+            self,
+            values=self.values[which],
+            starts=None if self.starts is None else self.starts[which],
+            ends=None if self.ends is None else self.ends[which],
+            rows=None if self.rows is None else self.rows[which],
+        )
 
 
 @dataclass(frozen=True)
