@@ -1,13 +1,15 @@
 """Open a file of weather: one of the known formats, or an ordinary table with usual headings."""
 
-import csv
 import re
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 from pathlib import Path
 
+from gridloop.client.series.reader import read_column
 from gridloop.client.series.record import Record
-from gridloop.client.text import FileError, read_text
+from gridloop.client.series.table import is_comment, read_table
+from gridloop.client.text import FileError, decode, read_bytes
 from gridloop.client.weather.formats import read_pvgis_json, read_station
 from gridloop.client.weather.station import (
     AIR,
@@ -23,7 +25,7 @@ from gridloop.client.weather.station import (
 from gridloop.model.calendar import Calendar
 from gridloop.model.problems import Problem, StudyError, raise_any
 from gridloop.model.series import Array
-from gridloop.v1.source_pb2 import SeriesSource
+from gridloop.v1.source_pb2 import DECIMAL_MARK_COMMA, SeriesSource
 
 _TABLE_KEYS = ("column", "where", "unit", "time_column", "stamps", "date_order", "zone")
 _HEADINGS = {
@@ -58,34 +60,30 @@ class Weather:
 
 
 def open_weather(source: SeriesSource, folder: Path, calendar: Calendar) -> Weather:
-    text = read_text(folder / source.file.replace("\\", "/"), strict=False)
-    if text.lstrip().startswith("{"):
-        return _from_station(read_pvgis_json(text), source)
-    rows = _rows(text)
+    path = folder / source.file.replace("\\", "/")
+    raw = read_bytes(path)
+    if raw.lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n").startswith(b"{"):  # in any encoding
+        return _from_station(read_pvgis_json(decode(raw, strict=False)), source, ",")
+    once = cache(read_table)
+    table = once(path, source.sheet, decimal_comma=source.decimal == DECIMAL_MARK_COMMA)
+    rows = [(row, [cell.strip() for cell in cells]) for row, cells in enumerate(table.rows, 1)]
+    rows = [row for row in rows if any(row[1]) and not is_comment(row[1][0])]
+    if not rows:
+        raise FileError("the file is empty")
     if station := read_station(rows):
-        return _from_station(station, source)
-    return _from_table(rows[:_HEADER_WITHIN_ROWS], source, folder, calendar)
+        return _from_station(station, source, table.separator)
+    top = rows[:_HEADER_WITHIN_ROWS]
+    return _from_table(top, source, lambda one: read_column(one, folder, calendar, once))
 
 
-def _rows(text: str) -> list[Row]:
-    sample = text[:20000]
-    separator = max("\t;|,", key=lambda mark: sample.count(mark) * (1 if mark == "," else 2))
-    reader = csv.reader(text.split("\n"), delimiter=separator, skipinitialspace=True)
-    try:
-        rows = [(reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
-    except csv.Error as error:
-        raise FileError(f"this is not a table: {error}", reader.line_num) from None
-    return [row for row in rows if any(row[1])]
-
-
-def _from_station(station: Station, source: SeriesSource) -> Weather:
+def _from_station(station: Station, source: SeriesSource, separator: str) -> Weather:
     given = [field.name for field, _ in source.ListFields() if field.name in _TABLE_KEYS]
     given += ["pv.temperature_column"] * bool(source.pv.temperature_column)
     message = f"is for ordinary tables, and {station.format} files settle it; leave it out"
     raise_any(Problem(key, message) for key in given)
 
     def read(quantity: Quantity) -> Record:
-        clock, values = station.clock, station.values(quantity, list(source.missing))
+        clock, values = station.clock, station.values(quantity, source, separator)
         return replace(clock, values=values, columns=(station.columns[quantity][1],))
 
     return Weather(
@@ -100,10 +98,8 @@ def _from_station(station: Station, source: SeriesSource) -> Weather:
 
 
 def _from_table(
-    top: Sequence[Row], source: SeriesSource, folder: Path, calendar: Calendar
+    top: Sequence[Row], source: SeriesSource, column_of: Callable[[SeriesSource], Record]
 ) -> Weather:
-    from gridloop.client.series.reader import read_column
-
     headings = _headings(top, source)
     title = "\n".join(" ".join(cells) for _, cells in top)
     latitude, longitude = (_coordinate(title, name) for name in ("latitude", "longitude"))
@@ -115,7 +111,7 @@ def _from_table(
         one.ClearField("unit")
         one.zone = zone
         one.column[:] = [headings[quantity]] if quantity in headings else []
-        record = read_column(one, folder, calendar)
+        record = column_of(one)
         heading = headings.get(quantity) or " ".join(record.columns) or "the value"
         if quantity is WIND:
             return replace(record, values=_speeds_m_s(record, source.unit, heading))

@@ -162,7 +162,7 @@ def _nsrdb(rows: Sequence[Row], at: int) -> Station:
 
 def _body(rows: Sequence[Row], heading_at: int) -> list[Row]:
     """The rows of weather, without the notes and totals below them."""
-    body = [row for row in rows[heading_at + 1 :] if not row[1][0].startswith("#")]
+    body = list(rows[heading_at + 1 :])
     while body and not body[-1][1][0][:1].isdecimal():
         body.pop()
     return body

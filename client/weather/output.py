@@ -27,6 +27,12 @@ from gridloop.v1.weather_pb2 import PvModel, WindModel
 _UNIT = "kW/kW"
 _USUAL_AIR_C, _USUAL_WIND_M_S = 20.0, 2.0
 _DIMMEST_PEAK_W_M2 = 12
+_WITHOUT = {
+    DIRECT: "it is estimated",
+    DIFFUSE: "it is estimated",
+    AIR: f"{_USUAL_AIR_C:g} °C is assumed",
+    WIND: f"{_USUAL_WIND_M_S:g} m/s is assumed",
+}
 
 
 def output_per_kw(source: SeriesSource, folder: Path, calendar: Calendar) -> Record:
@@ -83,13 +89,14 @@ def _pv(weather: Weather, model: PvModel) -> Record:
         raise FileError(f"PV needs hourly rows or finer, not {light.step_seconds / HOUR:g} hours")
     if 0 < (peak := np.nanmax(light.values, initial=0)) < _DIMMEST_PEAK_W_M2:
         raise FileError(f"the irradiance never exceeds {peak:g}; it must be in W/m², not kW or MJ")
-    others = {q: weather.read(q) for q in (DIRECT, DIFFUSE, AIR, WIND) if q in weather.quantities}
+    others = {q: weather.read(q) for q in _WITHOUT if q in weather.quantities}
+    others = {q: record for q, record in others.items() if np.isfinite(record.values).any()}
     middle = light.step_seconds / 2
     light_at = middle if weather.light_at_seconds is None else weather.light_at_seconds
     sky = _sky(light, others, light_at)
     notes = [*light.warnings, *_clock_notes(sky, model, light)]
-    if AIR not in others:
-        notes.append(f"no air temperature was found, so {_USUAL_AIR_C:g} °C is assumed")
+    if lacking := [f"no {q.name}, so {text}" for q, text in _WITHOUT.items() if q not in others]:
+        notes.append("it has " + "; ".join(lacking))
     # In the dark there is no output, whatever else was not measured.
     output = np.where(light.values == 0, 0, array_output(sky, model))
     output[np.isnan(light.values)] = np.nan

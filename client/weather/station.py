@@ -8,15 +8,16 @@ from functools import cached_property
 
 import numpy as np
 
+from gridloop.client.series.numbers import read_numbers
 from gridloop.client.series.record import DAY, HOUR, Integers, Record
 from gridloop.client.text import FileError
 from gridloop.model.series import Array
+from gridloop.v1.source_pb2 import SeriesSource
 
 Row = tuple[int, list[str]]
 # Year, month, day, and the seconds from that day's midnight to the start of the row's interval.
 Stamp = tuple[int, int, int, int]
 
-_MARKER = re.compile(r"(?i)|-+|\?|#.*|n/?a|nan|null|none|missing")
 _NINES = re.compile(r"-?99+(00|\.9+)?")
 _DOWNLOAD_AGAIN = "the file may be cut short, so download it again"
 
@@ -51,7 +52,7 @@ WIND = Quantity("wind speed", "m/s", -1, 90)
 
 
 def number(cell: str) -> float:
-    """No weather format groups thousands, so a comma can only be a decimal mark."""
+    """A place or a part of a date, in which a comma can only be a decimal mark."""
     return float(cell.replace(",", ".").replace("\N{MINUS SIGN}", "-"))
 
 
@@ -72,21 +73,16 @@ class Station:
     light_at_seconds: float | None = None
     wind_height_m: float = 10
 
-    def values(self, quantity: Quantity, missing: Sequence[str]) -> Array:
+    def values(self, quantity: Quantity, source: SeriesSource, separator: str) -> Array:
         if quantity not in self.columns:
-            raise FileError(f"this {self.format} file has no {quantity.name}; download it with it")
+            raise FileError(f"this {self.format} file has no column of {quantity.name}")
         index, heading = self.columns[quantity]
-        values = np.full(len(self.rows), np.nan)
-        for position, (row, cells) in enumerate(self.rows):
-            if index >= len(cells):
-                raise FileError(f"the row ends before {heading}; {_DOWNLOAD_AGAIN}", row)
-            if (cell := cells[index]) in missing or _MARKER.fullmatch(cell):
-                continue
-            try:
-                values[position] = number(cell)
-            except ValueError:
-                raise FileError(f"{heading} is {cell[:40]!r}, which is not a number", row) from None
-        return quantity.checked(values, self.clock.rows, heading)
+        if short := next((row for row, cells in self.rows if len(cells) <= index), None):
+            raise FileError(f"the row ends before {heading}; {_DOWNLOAD_AGAIN}", short)
+        rows = np.array([row for row, _ in self.rows])
+        near = [cell for _, cells in self.rows[:24] for cell in cells]
+        column = [cells[index] for _, cells in self.rows]
+        return quantity.checked(read_numbers(column, rows, source, separator, near), rows, heading)
 
     @cached_property
     def clock(self) -> Record:
