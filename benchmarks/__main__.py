@@ -7,7 +7,7 @@ import sys
 from dataclasses import asdict
 from pathlib import Path
 
-from benchmarks import stream
+from benchmarks import rules, stream
 from benchmarks.commitment import commitment
 from benchmarks.comparisons import dispatch, plan
 from benchmarks.processes import ROOT, BenchmarkError
@@ -17,13 +17,20 @@ from gridloop.client import ServiceError, StudyError
 CASES = ROOT.parent / "shared" / "acceptance" / "cases"
 EXAMPLES = ROOT / "examples"
 
-KINDS = {"dispatch": dispatch, "plan": plan, "commitment": commitment}
+KINDS = {
+    "dispatch": dispatch,
+    "plan": plan,
+    "commitment": commitment,
+    "batch": rules.batch,
+    "sizing": rules.sizing,
+}
 
 # The rows that run unless others are named, and the most of the peer's time that each may take.
 # The stream's rows keep their own targets.
 TARGETS: dict[str, float | None] = {
     "dispatch:island-fixed": 1 / 3000,
     "plan:island": 2.0,
+    "batch:island-rules-sizing": 1 / 5,
     "commitment:island-week": 1 / 20,
     **dict.fromkeys(f"{kind}:island-fixed" for kind in stream.KINDS),
 }

@@ -42,7 +42,7 @@ def dispatch(study_file: Path, repeats: int) -> Comparison:
     study = read_study(study_file)
     site = Site.from_study(study)
     is_open = any(size.is_open for size in site.sizes.values())
-    design = _plan(study_file)[1]["design"] if is_open else {}
+    design = run_plan(study_file)[1]["design"] if is_open else {}
     request = SimulateRequest(study=study, design=design)
     with local_services() as services, EmsClient(services.ems_address) as ems:
         # Calls may go to any worker, and each has to load the solver once.
@@ -50,7 +50,9 @@ def dispatch(study_file: Path, repeats: int) -> Comparison:
             _time_simulation(ems, request)
         seconds = statistics.median(_time_simulation(ems, request) for _ in range(repeats))
         peaks_mb = sorted(family_peaks_mb(os.getpid()).values(), reverse=True)
-    peer, answer = _ask_pypsa(study_file, task="roll", sample_steps=SAMPLE_STEPS, design=design)
+    peer, answer = ask_peer(
+        "pypsa_run", study_file, task="roll", sample_steps=SAMPLE_STEPS, design=design
+    )
     steps = site.calendar.steps
     return Comparison(
         "a step over gRPC, service warm",
@@ -67,8 +69,8 @@ def plan(study_file: Path, repeats: int) -> Comparison:
     ours, peers = [], []
     # Taking turns spreads any drift in the machine's speed over both sides.
     for _ in range(repeats):
-        usage, result = _plan(study_file)
-        peer, answer = _ask_pypsa(study_file, task="size")
+        usage, result = run_plan(study_file)
+        peer, answer = ask_peer("pypsa_run", study_file, task="size")
         ours.append(usage)
         peers.append(peer)
     tolerance = Site.from_study(read_study(study_file)).study.search.tolerance
@@ -76,8 +78,8 @@ def plan(study_file: Path, repeats: int) -> Comparison:
     return Comparison(
         "gridloop plan, from a cold start",
         "PyPSA's sizing LP",
-        _typical(ours),
-        _typical(peers),
+        typical(ours),
+        typical(peers),
         f"{agreement} The design costs {result['annual_cost']:,.0f} a year. "
         f"Designs tried: {result['evaluations']}.",
     )
@@ -105,13 +107,13 @@ def _time_simulation(ems: EmsClient, request: SimulateRequest) -> float:
     return time.perf_counter() - start
 
 
-def _plan(study_file: Path) -> tuple[Usage, dict[str, Any]]:
+def run_plan(study_file: Path) -> tuple[Usage, dict[str, Any]]:
     with tempfile.TemporaryDirectory() as out:
         usage = run([Path(sys.executable).with_name("gridloop"), "plan", study_file, "--out", out])
         return usage, json.loads(Path(out, "result.json").read_text())
 
 
-def _ask_pypsa(study_file: Path, **question: object) -> tuple[Usage, dict[str, Any]]:
+def ask_peer(script: str, study_file: Path, **question: object) -> tuple[Usage, dict[str, Any]]:
     if not PEER_PYTHON.exists():
         raise BenchmarkError("the peers' environment is missing; `make bench` makes it")
     study = read_study(study_file)
@@ -120,11 +122,11 @@ def _ask_pypsa(study_file: Path, **question: object) -> tuple[Usage, dict[str, A
     with tempfile.TemporaryDirectory() as folder:
         question_file, answer_file = Path(folder, "question.json"), Path(folder, "answer.json")
         question_file.write_text(json.dumps(question))
-        usage = run([PEER_PYTHON, "-m", "benchmarks.peers.pypsa_run", question_file, answer_file])
+        usage = run([PEER_PYTHON, "-m", f"benchmarks.peers.{script}", question_file, answer_file])
         answer = json.loads(answer_file.read_text())
     return Usage(answer["seconds"], usage.peaks_mb), answer
 
 
-def _typical(runs: list[Usage]) -> Usage:
+def typical(runs: list[Usage]) -> Usage:
     """The median time, with the memory of the hungriest run."""
     return Usage(statistics.median(run.seconds for run in runs), max(run.peaks_mb for run in runs))

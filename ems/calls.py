@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -12,23 +13,43 @@ from gridloop.ems.readings import check_readings, with_outages
 from gridloop.ems.warnings import warnings_for
 from gridloop.ems.work import Work
 from gridloop.model import schedule
+from gridloop.model.problems import raise_any
+from gridloop.model.rules import rule_problems
 from gridloop.model.series import to_array
 from gridloop.model.site import Site
+from gridloop.model.sizing import Design
 from gridloop.v1 import ems_pb2
+from gridloop.v1.study_pb2 import Study
 
 
 def simulate(request: ems_pb2.SimulateRequest) -> Iterator[tuple[ems_pb2.SimulateResponse, Work]]:
-    site = Site.from_study(request.study, within="study")
-    design = site.design(request.design)
+    site = _site_of(request.study.SerializeToString(deterministic=True))
+    runs = [(site, site.design(request.design))]
+    for index, run in enumerate(request.further):
+        path = f"further[{index}]"
+        raise_any(rule_problems(run.ems, f"{path}.ems"))
+        own = site.under(run.ems) if run.HasField("ems") else site
+        runs.append((own, site.design(run.design, within=path)))
+    for index, (own, design) in enumerate(runs):
+        yield from _run(index, own, design)
+
+
+def _run(index: int, site: Site, design: Design) -> Iterator[tuple[ems_pb2.SimulateResponse, Work]]:
     step, warnings = 0, list(warnings_for(site, design))
     for table, work in simulation.simulate(site, design):
         for part in schedule.split(table):
             response = ems_pb2.SimulateResponse(
-                first_step=step, warnings=warnings, fallback_steps=work.fallbacks
+                run=index, first_step=step, warnings=warnings, fallback_steps=work.fallbacks
             )
             schedule.fill_schedule(response.schedule, part)
             yield response, work
             step, warnings, work = step + schedule.length(part), [], Work()
+
+
+@lru_cache(maxsize=1)
+def _site_of(study: bytes) -> Site:
+    """A plan sends one study with design after design, and checking it takes as long as a rule."""
+    return Site.from_study(Study.FromString(study), within="study")
 
 
 def dispatch(request: ems_pb2.DispatchRequest) -> tuple[ems_pb2.DispatchResponse, Work]:

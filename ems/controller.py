@@ -6,6 +6,7 @@ import numpy as np
 
 from gridloop.ems import forecast, settings
 from gridloop.ems.decision import Decision, Moment
+from gridloop.ems.objective import as_weighted
 from gridloop.ems.predictive.strategy import Predictive
 from gridloop.ems.rules.strategy import dispatch_by_rule
 from gridloop.model.schedule import Table, length, rows
@@ -16,6 +17,7 @@ from gridloop.v1.ems_pb2 import State
 
 class Controller:
     def __init__(self, site: Site, design: Design) -> None:
+        site = as_weighted(site)
         self.site, self.design = site, design
         self._predictive = Predictive(site, design) if settings.is_predictive(site) else None
 

@@ -9,7 +9,7 @@ from gridloop.ems import settings
 from gridloop.ems.controller import Controller
 from gridloop.ems.work import Work
 from gridloop.model.scenarios import series_places
-from gridloop.model.schedule import Table, join
+from gridloop.model.schedule import Table, join, rows
 from gridloop.model.series import fill, to_array
 from gridloop.model.site import Site
 from gridloop.model.sizing import Design
@@ -41,8 +41,9 @@ def _run(controller: Controller, state: State, end: int) -> Iterator[tuple[Table
     if settings.is_predictive(site):
         batch = max(1, _BATCH_SIZE // (settings.horizon_steps(site) * len(site.assets)))
     while state.step < end:
-        steps = np.arange(state.step, min(state.step + batch, end))
-        decision = controller.step(state, site.inputs_at(steps))
+        decision = controller.step(
+            state, rows(site.series, state.step, min(state.step + batch, end))
+        )
         yield decision.table, decision.work
 
 

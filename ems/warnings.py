@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from gridloop.ems import merit, settings
+from gridloop.ems.objective import as_weighted
 from gridloop.model.series import to_array
 from gridloop.model.site import Site
 from gridloop.model.sizing import Design
@@ -28,7 +29,7 @@ def warnings_for(site: Site, design: Design) -> Iterator[str]:
             if load.reach_kw:
                 yield f"{load.name} is flexible, but only predictive dispatch moves load in time."
         return
-    yield from _cheap_shedding(site, design)
+    yield from _cheap_shedding(as_weighted(site), design)
     has_own = any(series.expected is not None for series in site.inputs.values())
     if has_own and site.study.ems.forecast != study_pb2.FORECAST_PROVIDED:
         yield "The study's own forecasts are not used. Set ems.forecast to provided to use them."

@@ -15,6 +15,8 @@ class Account(StrEnum):
 
     # Quantities.
     CO2_KG = "co2_kg"
+    SOX_KG = "sox_kg"
+    NOX_KG = "nox_kg"
     FUEL_UNITS = "fuel_units"
     UNSERVED_KWH = "unserved_kwh"
     DEMAND_KWH = "demand_kwh"

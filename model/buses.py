@@ -13,6 +13,7 @@ from gridloop.model.assets.base import ELECTRICITY, HEAT
 from gridloop.model.expression import Expression
 from gridloop.model.program import Program, Tie, variable
 from gridloop.model.schedule import Table
+from gridloop.model.sizing import Design
 
 if TYPE_CHECKING:
     from gridloop.model.site import Site
@@ -56,14 +57,15 @@ def keep_reserve(site: Site, program: Program) -> None:
         held += spare
     program.at_most("reserve", _reserve_wanted(site, program), held)
     program.count("", Account.SHORTFALL_KWH, shortfall)
-    program.count("", Account.RESERVE_SHORTFALL, _shortfall_cost_per_kwh(site) * shortfall)
+    program.count("", Account.RESERVE_SHORTFALL, shortfall_cost_per_kwh(site) * shortfall)
 
 
-def restore_reserve(site: Site, program: Program, values: Table) -> Table:
+def restore_reserve(site: Site, design: Design, values: Table) -> Table:
     """Work out the missing reserve from what the assets did."""
+    program = site.program
     missing = _reserve_wanted(site, program).at(values) + np.zeros(site.calendar.steps)
     for limits in program.spare.values():
-        missing -= reduce(np.minimum, [limit.at(values) for limit in limits])
+        missing -= reduce(np.minimum, [limit.at(values, design) for limit in limits])
     return {_SHORTFALL: np.where(missing > 1e-6, missing, 0.0)}
 
 
@@ -77,7 +79,7 @@ def _reserve_wanted(site: Site, program: Program) -> Expression:
     return wanted
 
 
-def _shortfall_cost_per_kwh(site: Site) -> float:
+def shortfall_cost_per_kwh(site: Site) -> float:
     if site.study.reserve.HasField("shortfall_cost_per_kwh"):
         return site.study.reserve.shortfall_cost_per_kwh
     costs = [load.spec.unserved_cost_per_kwh for load in site.loads if load.carrier == ELECTRICITY]

@@ -66,7 +66,9 @@ class Calendar:
 
     def per_year(self, per_hour: float | Array) -> float:
         """Add up a rate over a year."""
-        return float((self.hours * per_hour).sum())
+        if isinstance(per_hour, float):
+            return per_hour and per_hour * float(self.hours.sum())
+        return float(np.einsum("i,i", self.hours, per_hour))
 
     def previous(self, values: Array) -> Array:
         """Each step's predecessor: zero before the first, or the same day's end on typical days."""

@@ -41,9 +41,12 @@ class Expression:
             {(name, lag): c for (name, _), c in self.terms.items() for lag in range(steps)}
         )
 
-    def at(self, values: Mapping[str, Array]) -> Value:
-        """Evaluate an expression that has no lags and no open sizes."""
+    def at(self, values: Mapping[str, Array], design: Mapping[str, float] | None = None) -> Value:
+        """Evaluate an expression that has no lags."""
         total = self.constant
+        for name, coefficient in self.sizes.items():
+            assert design is not None
+            total = total + coefficient * design[name]
         for (name, _), coefficient in self.terms.items():
             total = total + coefficient * values[name]
         return total
@@ -58,6 +61,8 @@ class Expression:
         )
 
     def __mul__(self, factor: Value) -> Expression:
+        if isinstance(factor, float) and factor == 0:
+            return Expression()
         absent = isinstance(self.constant, float) and self.constant == 0
         return Expression(
             {term: c * factor for term, c in self.terms.items()},

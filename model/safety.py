@@ -31,23 +31,18 @@ def violations(
     steps = length(inputs)
     if wrong := [key for key in site.columns if key not in table or len(table[key]) != steps]:
         return [f"{key} is missing" for key in wrong]
-    ranges = list(_Check(site, design, state, inputs, table, share).ranges())
-    block = np.empty((3, len(ranges), steps))
-    for index, (_, *numbers) in enumerate(ranges):
-        block[0, index], block[1, index], block[2, index] = numbers
-    values, low, high = block
-    largest = max(
-        *(inputs[load.key("demand_kw")].max() for load in site.loads), *design.values(), 1
-    )
-    slack = 1e-4 + 1e-6 * largest
-    broken = ~((values >= low - slack) & (values <= high + slack))
+    peak_kw = max(inputs[load.key("demand_kw")].max() for load in site.loads)
+    slack = 1e-4 + 1e-6 * max(peak_kw, *design.values(), 1)
     found = []
-    for index in np.flatnonzero(broken.any(axis=1)).tolist():
-        at = index, int(broken[index].argmax())
-        found.append(
-            f"{ranges[index][0]} is {values[at]:.6g} in step {state.step + at[1]}, "
-            f"outside {low[at]:.6g} to {high[at]:.6g}"
-        )
+    for what, values, low, high in _Check(site, design, state, inputs, table, share).ranges():
+        outside = np.abs(values - low) if low is high else np.maximum(low - values, values - high)
+        if not outside.max() <= slack:  # NaN too
+            step = int((~(outside <= slack)).argmax())
+            value, least, most = (np.broadcast_to(one, steps)[step] for one in (values, low, high))
+            found.append(
+                f"{what} is {value:.6g} in step {state.step + step}, "
+                f"outside {least:.6g} to {most:.6g}"
+            )
     return found
 
 
@@ -74,7 +69,12 @@ class _Check:
             kw = table[plant.key("kw")]
             most = self.design[plant.name] * self.inputs[plant.key("output_per_kw")]
             yield plant.key("kw"), kw, 0.0, most
-            yield plant.key("curtailed_kw"), table[plant.key("curtailed_kw")], most - kw, most - kw
+            yield (
+                plant.key("curtailed_kw"),
+                table[plant.key("curtailed_kw")],
+                (left := most - kw),
+                left,
+            )
             self.give(ELECTRICITY, kw)
         for unit in site.generators:
             yield from self.generator(unit)
@@ -112,8 +112,8 @@ class _Check:
         spec, size = unit.spec, self.design[unit.name]
         kw, on = self.table[unit.key("kw")], self.table[unit.key("units_on")]
         each = spec.size_kw.unit or size
-        whole = on.round().clip(0, round(size / each) if each else 0)
-        yield f"the size running of {unit.name}", on * each, whole * each, whole * each
+        whole = each * on.round().clip(0, round(size / each) if each else 0)
+        yield f"the size running of {unit.name}", on * each, whole, whole
         most = np.minimum(on * each, size * self.available(unit.name))
         yield unit.key("kw"), kw, on * each * spec.min_load, most
         self.give(unit.carrier, kw)

@@ -13,8 +13,8 @@ from gridloop.v1 import ems_pb2
 
 Table = dict[str, Array]
 
-# Half a megabyte of values a message, far below the 4 MiB that gRPC clients accept by default.
-_CHUNK_VALUES = 65_536
+# A megabyte of values a message, well below the 4 MiB that gRPC clients accept by default.
+_CHUNK_VALUES = 131_072
 
 
 def length(table: Table) -> int:
@@ -27,6 +27,8 @@ def rows(table: Table, start: int, stop: int | None = None) -> Table:
 
 def join(tables: Iterable[Table]) -> Table:
     parts = list(tables)
+    if len(parts) == 1:
+        return parts[0]
     return {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
 
 

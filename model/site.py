@@ -27,7 +27,7 @@ from gridloop.model.schedule import Table
 from gridloop.model.sizing import Design, Sizing
 from gridloop.model.validation import find_problems, series_steps
 from gridloop.v1.ems_pb2 import State
-from gridloop.v1.study_pb2 import Study
+from gridloop.v1.study_pb2 import Ems, Study
 
 _Kind = TypeVar("_Kind", bound=Asset[Any])
 
@@ -55,6 +55,14 @@ class Site:
         """Build on a study that is already checked and filled in."""
         assets = (kind(name, spec, study, calendar) for kind, name, spec, _ in specs(study))
         return Site(study, calendar, tuple(assets))
+
+    def under(self, ems: Ems) -> Site:
+        """The same site with other settings for its controller, which must have been checked."""
+        study = Study()
+        study.CopyFrom(self.study)
+        study.ems.CopyFrom(ems)
+        fill_defaults(study.ems)
+        return Site.of(study, self.calendar)
 
     def _all(self, kind: type[_Kind]) -> list[_Kind]:
         return [asset for asset in self.assets if isinstance(asset, kind)]
@@ -110,6 +118,11 @@ class Site:
     def series(self) -> Table:
         """Every input in every step."""
         return self.inputs_at(np.arange(self.calendar.steps))
+
+    @cached_property
+    def program(self) -> Program:
+        """The program of the whole series, with the open sizes left open."""
+        return self.formulate(self.series, None)
 
     def inputs_at(self, steps: Steps) -> Table:
         return {key: series.at(steps) for key, series in self.inputs.items()}

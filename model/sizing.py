@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 from gridloop.model.problems import Problem
-from gridloop.v1.assets_pb2 import Cost
+from gridloop.v1.assets_pb2 import Cost, Footprint
 from gridloop.v1.values_pb2 import Size
 
 # Every size of a plant by name, in kW, or kWh for a store.
@@ -26,14 +26,17 @@ class Sizing:
     unit: float | None
     cost: Cost
     stated: Size
+    footprint: Footprint
 
     @staticmethod
-    def of(name: str, measure: str, size: Size, cost: Cost) -> "Sizing":
+    def of(
+        name: str, measure: str, size: Size, cost: Cost, footprint: Footprint | None = None
+    ) -> "Sizing":
         low, high = (size.fixed, size.fixed) if size.HasField("fixed") else (size.min, size.max)
         if unit := size.unit:
             low = round(math.ceil(low / unit - _ROUNDING) * unit, 12)
             high = round(math.floor(high / unit + _ROUNDING) * unit, 12)
-        return Sizing(name, measure, low, high, unit or None, cost, size)
+        return Sizing(name, measure, low, high, unit or None, cost, size, footprint or Footprint())
 
     @property
     def is_open(self) -> bool:

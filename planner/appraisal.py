@@ -12,18 +12,31 @@ from gridloop.planner import finance, limits
 from gridloop.planner.cases import Case
 from gridloop.planner.finance import Payments
 from gridloop.planner.operation import Operation
+from gridloop.v1.study_pb2 import Ems
 
 
 @dataclass(frozen=True)
 class Candidate:
-    """What the planner decides: the sizes, and what to tell the EMS that CO2 costs on top."""
+    """What the planner decides: the sizes, and what to tell the EMS to care about."""
 
     sizes: tuple[tuple[str, float], ...]
     shadow_price_per_tonne: float
+    # The fields of `ems.weights` that are not the study's own.
+    weights: tuple[tuple[str, float], ...] = ()
 
     @staticmethod
-    def of(design: Design, shadow_price_per_tonne: float) -> "Candidate":
+    def of(design: Design, shadow_price_per_tonne: float = 0.0) -> "Candidate":
         return Candidate(tuple(design.items()), shadow_price_per_tonne)
+
+    @property
+    def settings(self) -> tuple[object, ...]:
+        return self.shadow_price_per_tonne, self.weights
+
+    def steer(self, ems: Ems) -> None:
+        """Write its settings into a controller's."""
+        ems.shadow_price_per_tonne = self.shadow_price_per_tonne
+        for name, weight in self.weights:
+            setattr(ems.weights, name, weight)
 
     @property
     def design(self) -> dict[str, float]:
@@ -58,7 +71,10 @@ class Appraisal:
                 hours += run.case.shares.mean() * run.operation.running_hours.get(name, 0.0)
                 cycles += run.case.shares.mean() * run.operation.cycles.get(name, 0.0)
             life = finance.life_years(cost, terms, hours, cycles)
-            yield from (one.times(size) for one in finance.ownership(name, cost, terms, life))
+            yield from (
+                one.times(size)
+                for one in finance.ownership_with_land(self.site.sizes[name], terms, life)
+            )
 
         bills: dict[tuple[str, str], Array | float] = defaultdict(float)
         for run in runs:

@@ -24,6 +24,7 @@ def as_it_stands(site: Site) -> Site:
     study.CopyFrom(site.study)
     study.ClearField("limits")
     study.ems.ClearField("shadow_price_per_tonne")
+    study.ems.ClearField("weights")
     for asset in Site.of(study, site.calendar).assets:
         for sizing in asset.sizings():
             if not sizing.exists:

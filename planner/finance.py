@@ -8,12 +8,14 @@ import numpy as np
 
 from gridloop.model.accounts import Account
 from gridloop.model.series import Array
+from gridloop.model.sizing import Sizing
 from gridloop.v1.assets_pb2 import Cost
 from gridloop.v1.study_pb2 import Finance
 
 CARBON = "carbon"
+POLLUTION = "pollution"
 SALVAGE = "salvage"
-INVESTMENT_KINDS = ("capital", "replacement", SALVAGE, "investment_credit", "depreciation")
+INVESTMENT_KINDS = ("capital", "land", "replacement", SALVAGE, "investment_credit", "depreciation")
 
 # The field of Escalation that each kind of yearly cost follows. The others are losses rather than
 # payments, and are neither escalated nor taxed.
@@ -24,6 +26,7 @@ _ESCALATES_WITH = {
     Account.DEMAND_CHARGE: "grid",
     Account.FIXED_CHARGE: "grid",
     CARBON: "carbon",
+    POLLUTION: "carbon",
 }
 
 
@@ -75,6 +78,26 @@ def life_years(cost: Cost, finance: Finance, running_hours: float = 0, cycles: f
     if not wear:
         return finance.years
     return 1 / max(wear) if max(wear) > 0 else math.inf
+
+
+def emission_prices(finance: Finance) -> dict[Account, tuple[str, float]]:
+    """For each account of emissions, the kind of cost that it leads to and the money per kg."""
+    return {
+        Account.CO2_KG: (CARBON, finance.carbon_price_per_tonne / 1000),
+        Account.SOX_KG: (POLLUTION, finance.sox_price_per_tonne / 1000),
+        Account.NOX_KG: (POLLUTION, finance.nox_price_per_tonne / 1000),
+    }
+
+
+def land_cost(sizing: Sizing, finance: Finance) -> float:
+    """Money per unit of size. What already stands has its land."""
+    return 0.0 if sizing.exists else sizing.footprint.land_m2 * finance.land_price_per_m2
+
+
+def ownership_with_land(sizing: Sizing, finance: Finance, life: float) -> Iterator[Payments]:
+    yield from ownership(sizing.name, sizing.cost, finance, life)
+    if land := land_cost(sizing, finance):
+        yield Payments(sizing.name, "land", np.zeros(1), np.array([land]))
 
 
 def ownership(asset: str, cost: Cost, finance: Finance, life: float) -> Iterator[Payments]:

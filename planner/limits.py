@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from gridloop.model.accounts import Account
 from gridloop.model.site import Site
 from gridloop.model.sizing import Design
+from gridloop.planner.finance import land_cost
 from gridloop.v1.study_pb2 import Limits
 
 BUDGET, CO2 = "budget", "co2_tonnes"
@@ -68,8 +69,8 @@ def yearly_limits(limits: Limits) -> Iterator[YearlyLimit]:
 
 def price_of(site: Site, name: str) -> float:
     """The money paid at the start for each unit of a size."""
-    cost = site.sizes[name].cost
-    return 0.0 if cost.HasField("remaining_life_years") else cost.capital
+    sizing = site.sizes[name]
+    return 0.0 if sizing.exists else sizing.cost.capital + land_cost(sizing, site.study.finance)
 
 
 def capital_cost(site: Site, design: Design) -> float:

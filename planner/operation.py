@@ -11,7 +11,7 @@ from gridloop.model.assets.grid import GRID
 from gridloop.model.schedule import Table
 from gridloop.model.site import Site
 from gridloop.model.sizing import Design
-from gridloop.planner.finance import CARBON
+from gridloop.planner.finance import CARBON, emission_prices
 
 # Less than this is rounding, not a shortage.
 _NOTHING_KW = 1e-6
@@ -60,17 +60,22 @@ def add_up(site: Site, design: Design, table: Table) -> Operation:
 
 
 def _accounts(site: Site, design: Design, table: Table) -> dict[tuple[str, Account], float]:
-    program = site.formulate(site.series, design)
+    program = site.program
     values: Table = {}
     for asset in site.assets:
         values |= asset.restore(table, design)
     if site.study.HasField("reserve"):
-        values |= buses.restore_reserve(site, program, values)
+        values |= buses.restore_reserve(site, design, values)
 
     accounts: dict[tuple[str, Account], float] = defaultdict(float)
+    per_year = site.calendar.per_year
+    yearly = {name: per_year(column) for name, column in values.items()}
     for entry in program.entries:
         if entry.account != Account.OVERRIDE_KWH:
-            accounts[entry.asset, entry.account] += site.calendar.per_year(entry.rate.at(values))
+            accounts[entry.asset, entry.account] += per_year(entry.rate.constant) + sum(
+                rate * yearly[name] if isinstance(rate, float) else per_year(rate * values[name])
+                for (name, _), rate in entry.rate.terms.items()
+            )
     for meter in program.meters:
         peaks = meter.charge.per_year(np.asarray(meter.kw.at(values)))
         accounts[GRID, Account.DEMAND_CHARGE] += peaks
@@ -80,11 +85,12 @@ def _accounts(site: Site, design: Design, table: Table) -> dict[tuple[str, Accou
 
 
 def _bills(site: Site, accounts: dict[tuple[str, Account], float]) -> dict[tuple[str, str], float]:
-    finance = site.study.finance
+    finance, prices = site.study.finance, emission_prices(site.study.finance)
     bills = {("", CARBON): -finance.carbon_price_per_tonne * finance.free_permits_tonnes}
     for (asset, account), total in accounts.items():
         if account in MONEY:
             bills[asset, account] = total
-        elif account == Account.CO2_KG:
-            bills[asset, CARBON] = total * finance.carbon_price_per_tonne / 1000
+        elif account in prices:
+            kind, per_kg = prices[account]
+            bills[asset, kind] = bills.get((asset, kind), 0.0) + total * per_kg
     return {key: money for key, money in bills.items() if money}

@@ -13,7 +13,7 @@ from gridloop.model.accounts import MONEY, Account
 from gridloop.model.matrix import Matrix, write_out
 from gridloop.model.series import Array
 from gridloop.planner.cases import Case
-from gridloop.planner.finance import CARBON
+from gridloop.planner.finance import emission_prices
 from gridloop.planner.limits import YearlyLimit, yearly_limits
 
 # A limit may be broken, at this many times the dearest cost, so that every design has a cost and a
@@ -38,14 +38,15 @@ class Tangent:
 def account_weights(case: Case) -> dict[Account, float]:
     """What a unit in each of the case's accounts adds to the annual cost."""
     weights = {account: case.annual_weight(account) for account in MONEY}
-    price_per_kg = case.site.study.finance.carbon_price_per_tonne / 1000
-    return weights | {Account.CO2_KG: price_per_kg * case.annual_weight(CARBON)}
+    for account, (kind, per_kg) in emission_prices(case.site.study.finance).items():
+        weights[account] = per_kg * case.annual_weight(kind)
+    return weights
 
 
 class Relaxation:
     def __init__(self, case: Case, open_sizes: list[str]) -> None:
         site, finance = case.site, case.site.study.finance
-        matrix = write_out(site.formulate(site.series, None), site.calendar, open_sizes)
+        matrix = write_out(site.program, site.calendar, open_sizes)
         weights = account_weights(case)
         costs = _weighted(matrix, weights)
         permits = 1000 * finance.free_permits_tonnes * weights[Account.CO2_KG]

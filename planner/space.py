@@ -86,6 +86,6 @@ class Space:
 def least_owning_cost(site: Site, name: str) -> float:
     """The annual cost of a unit of size that is never used, and so lives as long as it can."""
     cost, terms = site.sizes[name].cost, site.study.finance
-    payments = finance.ownership(name, cost, terms, finance.life_years(cost, terms))
+    payments = finance.ownership_with_land(site.sizes[name], terms, finance.life_years(cost, terms))
     present = sum(one.present_value(terms.discount_rate) for one in payments)
     return present / finance.annuity_factor(terms)

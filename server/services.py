@@ -15,6 +15,7 @@ from gridloop.client.channel import MESSAGE_LIMITS, join_address, split_address,
 from gridloop.server import streams
 from gridloop.server.handlers import Answer, build_handler
 from gridloop.server.listening import expose, listen
+from gridloop.server.memory import keep_freed_memory
 from gridloop.server.messages import Job, Reply, Role
 from gridloop.server.pool import Pool
 from gridloop.v1 import ems_pb2, planner_pb2
@@ -96,6 +97,7 @@ def _dispatch(request: bytes, _: grpc.ServicerContext) -> Generator[Reply, None,
 def _serve(
     role: Role, service: ServiceDescriptor, answers: Mapping[str, Answer], settings: Settings
 ) -> Iterator[Running]:
+    keep_freed_memory()
     with ExitStack() as stack:
         metrics = metrics_address = None
         if settings.metrics is not None:

@@ -9,6 +9,7 @@ from contextlib import suppress
 
 from gridloop.server import messages
 from gridloop.server.lifetime import die_with
+from gridloop.server.memory import keep_freed_memory
 from gridloop.server.messages import End, Job, Reply
 
 
@@ -16,6 +17,7 @@ def main(role: str, parent_pid: int) -> None:
     # A terminal sends Ctrl-C to the whole group, and the service decides what stops when.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     die_with(parent_pid)
+    keep_freed_memory()
     # Whatever a solver prints must go to the log, not into the replies.
     replies = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)

@@ -4,8 +4,9 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
 from typing import ClassVar, Generic, Protocol, TypeVar
 
+from gridloop.model.accounts import Account
 from gridloop.model.calendar import Calendar
-from gridloop.model.expression import Value
+from gridloop.model.expression import Expression, Value
 from gridloop.model.inputs import Input
 from gridloop.model.problems import Problem
 from gridloop.model.program import Program
@@ -60,7 +61,7 @@ class Asset(ABC, Generic[Spec]):
 
     @abstractmethod
     def restore(self, table: Table, design: Design) -> Table:
-        """Work back from a whole series of setpoints to the columns that accounts refer to."""
+        """Work back from a whole series of setpoints to the columns of the site's own program."""
 
     def remember(self, state: State, table: Table, inputs: Table) -> None:
         """Carry its part of the state past these steps."""
@@ -73,6 +74,19 @@ class _HasCarrier(Protocol):
 
 def carrier_of(spec: _HasCarrier) -> str:
     return HEAT if spec.carrier == assets_pb2.CARRIER_HEAT else ELECTRICITY
+
+
+def count_output(
+    program: Program,
+    name: str,
+    spec: assets_pb2.Renewable | assets_pb2.Generator | assets_pb2.Heater | assets_pb2.Storage,
+    kw: Expression,
+) -> None:
+    """Count what goes with each kWh of an asset's output."""
+    program.count(name, Account.UPKEEP, spec.cost.per_kwh * kw)
+    if spec.HasField("footprint"):
+        program.count(name, Account.SOX_KG, spec.footprint.sox_g_per_kwh / 1000 * kw)
+        program.count(name, Account.NOX_KG, spec.footprint.nox_g_per_kwh / 1000 * kw)
 
 
 def availability(

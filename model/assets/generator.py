@@ -13,6 +13,7 @@ from gridloop.model.assets.base import (
     availability,
     carrier_of,
     cost_problems,
+    count_output,
 )
 from gridloop.model.assets.commitment import Commitment
 from gridloop.model.expression import Expression
@@ -61,7 +62,7 @@ class Generator(Asset[assets_pb2.Generator]):
 
     @cached_property
     def sizing(self) -> Sizing:
-        return Sizing.of(self.name, "kW", self.spec.size_kw, self.spec.cost)
+        return Sizing.of(self.name, "kW", self.spec.size_kw, self.spec.cost, self.spec.footprint)
 
     @cached_property
     def fuel(self) -> assets_pb2.Fuel:
@@ -108,11 +109,11 @@ class Generator(Asset[assets_pb2.Generator]):
     def _count(self, program: Program, kw: Expression, online: Expression) -> None:
         spec = self.spec
         burnt = spec.fuel_per_kwh * kw + spec.no_load_fuel_per_kw_hour * online
-        upkeep = spec.cost.per_kwh * kw + spec.cost.per_running_hour * online
+        count_output(program, self.name, spec, kw)
         program.count(self.name, Account.FUEL_UNITS, burnt)
         program.count(self.name, Account.FUEL, self.fuel.price * burnt)
         program.count(self.name, Account.CO2_KG, self.fuel.co2_kg * burnt)
-        program.count(self.name, Account.UPKEEP, upkeep)
+        program.count(self.name, Account.UPKEEP, spec.cost.per_running_hour * online)
         if self.carrier == ELECTRICITY and not self.fuel.renewable:
             program.count(self.name, Account.FOSSIL_KWH, kw)
 
@@ -120,11 +121,14 @@ class Generator(Asset[assets_pb2.Generator]):
         kw = table[self.key("kw")]
         if not self.commitment.matters:
             return {self.key("kw"): kw}
-        online = table[self.key("units_on")] * self.commitment.unit_kw(design)
+        units = table[self.key("units_on")]
+        online = units * self.commitment.unit_kw(design)
+        starts = np.maximum(units - self.calendar.previous(units), 0)
         return {
             self.key("online"): online,
             self.key("above_min"): kw - self.spec.min_load * online,
-            self.key("started"): np.maximum(online - self.calendar.previous(online), 0),
+            # A start costs the same at any size, so the open program counts it at the largest.
+            self.key("started"): starts * self.commitment.unit_kw(None),
         }
 
     def remember(self, state: State, table: Table, inputs: Table) -> None:

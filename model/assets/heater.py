@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from functools import cached_property
 
 from gridloop.model.accounts import Account
-from gridloop.model.assets.base import ELECTRICITY, HEAT, Asset, cost_problems
+from gridloop.model.assets.base import ELECTRICITY, HEAT, Asset, cost_problems, count_output
 from gridloop.model.inputs import Input
 from gridloop.model.problems import Problem
 from gridloop.model.program import Program, Tie
@@ -30,7 +30,7 @@ class Heater(Asset[assets_pb2.Heater]):
 
     @cached_property
     def sizing(self) -> Sizing:
-        return Sizing.of(self.name, "kW", self.spec.size_kw, self.spec.cost)
+        return Sizing.of(self.name, "kW", self.spec.size_kw, self.spec.cost, self.spec.footprint)
 
     def sizings(self) -> list[Sizing]:
         return [self.sizing]
@@ -43,7 +43,7 @@ class Heater(Asset[assets_pb2.Heater]):
         drawn = heat / program.inputs[self.key("heat_per_kwh")]
         program.supply[HEAT] += heat
         program.supply[ELECTRICITY] -= drawn
-        program.count(self.name, Account.UPKEEP, self.spec.cost.per_kwh * heat)
+        count_output(program, self.name, self.spec, heat)
         program.count(self.name, Account.USED_KWH, drawn)
         program.setpoints[self.key("kw")] = heat
 

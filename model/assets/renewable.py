@@ -3,8 +3,7 @@
 from collections.abc import Iterator, Mapping
 from functools import cached_property
 
-from gridloop.model.accounts import Account
-from gridloop.model.assets.base import ELECTRICITY, Asset, cost_problems
+from gridloop.model.assets.base import ELECTRICITY, Asset, cost_problems, count_output
 from gridloop.model.inputs import Input
 from gridloop.model.problems import Problem
 from gridloop.model.program import Program, Tie
@@ -26,7 +25,7 @@ class Renewable(Asset[assets_pb2.Renewable]):
 
     @cached_property
     def sizing(self) -> Sizing:
-        return Sizing.of(self.name, "kW", self.spec.size_kw, self.spec.cost)
+        return Sizing.of(self.name, "kW", self.spec.size_kw, self.spec.cost, self.spec.footprint)
 
     def sizings(self) -> list[Sizing]:
         return [self.sizing]
@@ -38,7 +37,7 @@ class Renewable(Asset[assets_pb2.Renewable]):
         available = program.size(self.sizing) * program.inputs[self.key("output_per_kw")]
         kw = program.column(self.key("kw"), available, tie=Tie.RENEWABLE)
         program.supply[ELECTRICITY] += kw
-        program.count(self.name, Account.UPKEEP, self.spec.cost.per_kwh * kw)
+        count_output(program, self.name, self.spec, kw)
         program.setpoints[self.key("kw")] = kw
         program.setpoints[self.key("curtailed_kw")] = available - kw
 

@@ -7,7 +7,14 @@ from typing import TypeVar
 import numpy as np
 
 from gridloop.model.accounts import Account
-from gridloop.model.assets.base import ELECTRICITY, Asset, availability, carrier_of, cost_problems
+from gridloop.model.assets.base import (
+    ELECTRICITY,
+    Asset,
+    availability,
+    carrier_of,
+    cost_problems,
+    count_output,
+)
 from gridloop.model.expression import Expression
 from gridloop.model.inputs import Input
 from gridloop.model.problems import Problem
@@ -52,7 +59,7 @@ class Storage(Asset[assets_pb2.Storage]):
 
     @cached_property
     def sizing(self) -> Sizing:
-        return Sizing.of(self.name, "kWh", self.spec.size_kwh, self.spec.cost)
+        return Sizing.of(self.name, "kWh", self.spec.size_kwh, self.spec.cost, self.spec.footprint)
 
     @cached_property
     def inverter(self) -> Sizing | None:
@@ -120,7 +127,7 @@ class Storage(Asset[assets_pb2.Storage]):
         if self.carrier == ELECTRICITY and self.study.HasField("reserve"):
             lasting = self.deliverable_kwh / self.study.reserve.storage_hours
             program.spare[self.name] = (power - kw, lasting)
-        program.count(self.name, Account.UPKEEP, spec.cost.per_kwh * discharge)
+        count_output(program, self.name, spec, discharge)
         program.setpoints[self.key("kw")] = kw
         program.setpoints[self.key("kwh")] = stored + stray + floor
 

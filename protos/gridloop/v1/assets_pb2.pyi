@@ -177,6 +177,73 @@ class Cost(_message.Message):
 Global___Cost: _TypeAlias = Cost  # noqa: Y015
 
 @_typing.final
+class Footprint(_message.Message):
+    """What an asset takes and emits. "Per size" is per kW, or per kWh for a store."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    LAND_M2_FIELD_NUMBER: _builtins.int
+    EMBODIED_CO2_KG_FIELD_NUMBER: _builtins.int
+    SOX_G_PER_KWH_FIELD_NUMBER: _builtins.int
+    NOX_G_PER_KWH_FIELD_NUMBER: _builtins.int
+    land_m2: _builtins.float
+    """Square metres of land per size, bought at the start."""
+    embodied_co2_kg: _builtins.float
+    """kg of CO2 per size emitted in making and building it."""
+    sox_g_per_kwh: _builtins.float
+    """Grams of SOx per kWh of output, or of discharge for a store."""
+    nox_g_per_kwh: _builtins.float
+    """Grams of NOx per kWh of output, or of discharge for a store."""
+    def __init__(
+        self,
+        *,
+        land_m2: _builtins.float = ...,
+        embodied_co2_kg: _builtins.float = ...,
+        sox_g_per_kwh: _builtins.float = ...,
+        nox_g_per_kwh: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["embodied_co2_kg", b"embodied_co2_kg", "land_m2", b"land_m2", "nox_g_per_kwh", b"nox_g_per_kwh", "sox_g_per_kwh", b"sox_g_per_kwh"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Footprint: _TypeAlias = Footprint  # noqa: Y015
+
+@_typing.final
+class Failures(_message.Message):
+    """Random failures of one unit. They enter the reliability indicators, not the dispatch or its cost."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PER_YEAR_FIELD_NUMBER: _builtins.int
+    HOURS_PER_YEAR_FIELD_NUMBER: _builtins.int
+    per_year: _builtins.float
+    """Failures per year."""
+    hours_per_year: _builtins.float
+    """Hours per year that it is out of service because of them."""
+    def __init__(
+        self,
+        *,
+        per_year: _builtins.float | None = ...,
+        hours_per_year: _builtins.float | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_hours_per_year", b"_hours_per_year", "_per_year", b"_per_year", "hours_per_year", b"hours_per_year", "per_year", b"per_year"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_hours_per_year", b"_hours_per_year", "_per_year", b"_per_year", "hours_per_year", b"hours_per_year", "per_year", b"per_year"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__hours_per_year: _TypeAlias = _typing.Literal["hours_per_year"]  # noqa: Y015
+    _WhichOneofArgType__hours_per_year: _TypeAlias = _typing.Literal["_hours_per_year", b"_hours_per_year"]  # noqa: Y015
+    _WhichOneofReturnType__per_year: _TypeAlias = _typing.Literal["per_year"]  # noqa: Y015
+    _WhichOneofArgType__per_year: _TypeAlias = _typing.Literal["_per_year", b"_per_year"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__hours_per_year) -> _WhichOneofReturnType__hours_per_year | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__per_year) -> _WhichOneofReturnType__per_year | None: ...
+
+Global___Failures: _TypeAlias = Failures  # noqa: Y015
+
+@_typing.final
 class Fuel(_message.Message):
     """Something that generators burn."""
 
@@ -229,6 +296,7 @@ class Load(_message.Message):
     FLEXIBLE_FIELD_NUMBER: _builtins.int
     FORECAST_KW_FIELD_NUMBER: _builtins.int
     GROWTH_PER_YEAR_FIELD_NUMBER: _builtins.int
+    CUSTOMERS_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """A name that no other asset has."""
     carrier: Global___Carrier.ValueType
@@ -237,6 +305,8 @@ class Load(_message.Message):
     """Money lost per kWh that is not served."""
     growth_per_year: _builtins.float
     """The share by which demand grows each year after the first."""
+    customers: _builtins.float
+    """How many customers it stands for, which weighs it in SAIDI and SAIFI."""
     @_builtins.property
     def demand_kw(self) -> _values_pb2.Series:
         """kW wanted, positive."""
@@ -259,13 +329,19 @@ class Load(_message.Message):
         flexible: Global___Flexibility | None = ...,
         forecast_kw: _values_pb2.Series | None = ...,
         growth_per_year: _builtins.float = ...,
+        customers: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_unserved_cost_per_kwh", b"_unserved_cost_per_kwh", "demand_kw", b"demand_kw", "flexible", b"flexible", "forecast_kw", b"forecast_kw", "unserved_cost_per_kwh", b"unserved_cost_per_kwh"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_customers", b"_customers", "_unserved_cost_per_kwh", b"_unserved_cost_per_kwh", "customers", b"customers", "demand_kw", b"demand_kw", "flexible", b"flexible", "forecast_kw", b"forecast_kw", "unserved_cost_per_kwh", b"unserved_cost_per_kwh"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_unserved_cost_per_kwh", b"_unserved_cost_per_kwh", "carrier", b"carrier", "demand_kw", b"demand_kw", "flexible", b"flexible", "forecast_kw", b"forecast_kw", "growth_per_year", b"growth_per_year", "name", b"name", "unserved_cost_per_kwh", b"unserved_cost_per_kwh"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_customers", b"_customers", "_unserved_cost_per_kwh", b"_unserved_cost_per_kwh", "carrier", b"carrier", "customers", b"customers", "demand_kw", b"demand_kw", "flexible", b"flexible", "forecast_kw", b"forecast_kw", "growth_per_year", b"growth_per_year", "name", b"name", "unserved_cost_per_kwh", b"unserved_cost_per_kwh"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__customers: _TypeAlias = _typing.Literal["customers"]  # noqa: Y015
+    _WhichOneofArgType__customers: _TypeAlias = _typing.Literal["_customers", b"_customers"]  # noqa: Y015
     _WhichOneofReturnType__unserved_cost_per_kwh: _TypeAlias = _typing.Literal["unserved_cost_per_kwh"]  # noqa: Y015
     _WhichOneofArgType__unserved_cost_per_kwh: _TypeAlias = _typing.Literal["_unserved_cost_per_kwh", b"_unserved_cost_per_kwh"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__customers) -> _WhichOneofReturnType__customers | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__unserved_cost_per_kwh) -> _WhichOneofReturnType__unserved_cost_per_kwh | None: ...
 
 Global___Load: _TypeAlias = Load  # noqa: Y015
@@ -323,6 +399,8 @@ class Renewable(_message.Message):
     COST_FIELD_NUMBER: _builtins.int
     FORECAST_PER_KW_FIELD_NUMBER: _builtins.int
     FADE_PER_YEAR_FIELD_NUMBER: _builtins.int
+    FOOTPRINT_FIELD_NUMBER: _builtins.int
+    FAILURES_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """A name that no other asset has."""
     fade_per_year: _builtins.float
@@ -343,6 +421,14 @@ class Renewable(_message.Message):
     def forecast_per_kw(self) -> _values_pb2.Series:
         """kW per kW of size that the EMS expects in each step, under `forecast: provided`."""
 
+    @_builtins.property
+    def footprint(self) -> Global___Footprint:
+        """Its land and its emissions other than CO2 from fuel."""
+
+    @_builtins.property
+    def failures(self) -> Global___Failures:
+        """How often a unit of it fails at random."""
+
     def __init__(
         self,
         *,
@@ -352,10 +438,12 @@ class Renewable(_message.Message):
         cost: Global___Cost | None = ...,
         forecast_per_kw: _values_pb2.Series | None = ...,
         fade_per_year: _builtins.float = ...,
+        footprint: Global___Footprint | None = ...,
+        failures: Global___Failures | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["cost", b"cost", "forecast_per_kw", b"forecast_per_kw", "output_per_kw", b"output_per_kw", "size_kw", b"size_kw"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["cost", b"cost", "failures", b"failures", "footprint", b"footprint", "forecast_per_kw", b"forecast_per_kw", "output_per_kw", b"output_per_kw", "size_kw", b"size_kw"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["cost", b"cost", "fade_per_year", b"fade_per_year", "forecast_per_kw", b"forecast_per_kw", "name", b"name", "output_per_kw", b"output_per_kw", "size_kw", b"size_kw"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["cost", b"cost", "fade_per_year", b"fade_per_year", "failures", b"failures", "footprint", b"footprint", "forecast_per_kw", b"forecast_per_kw", "name", b"name", "output_per_kw", b"output_per_kw", "size_kw", b"size_kw"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -382,6 +470,8 @@ class Generator(_message.Message):
     RAMP_PER_HOUR_FIELD_NUMBER: _builtins.int
     AVAILABLE_FIELD_NUMBER: _builtins.int
     OUTAGES_FIELD_NUMBER: _builtins.int
+    FOOTPRINT_FIELD_NUMBER: _builtins.int
+    FAILURES_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """A name that no other asset has."""
     carrier: Global___Carrier.ValueType
@@ -420,6 +510,14 @@ class Generator(_message.Message):
     def available(self) -> _values_pb2.Series:
         """The share of its size that can run: 1 is all and 0 an outage. 1 unless given."""
 
+    @_builtins.property
+    def footprint(self) -> Global___Footprint:
+        """Its land and its emissions other than CO2 from fuel."""
+
+    @_builtins.property
+    def failures(self) -> Global___Failures:
+        """How often a unit of it fails at random."""
+
     def __init__(
         self,
         *,
@@ -438,10 +536,12 @@ class Generator(_message.Message):
         ramp_per_hour: _builtins.float | None = ...,
         available: _values_pb2.Series | None = ...,
         outages: Global___Outages.ValueType = ...,
+        footprint: Global___Footprint | None = ...,
+        failures: Global___Failures | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_fuel_per_kwh", b"_fuel_per_kwh", "_ramp_per_hour", b"_ramp_per_hour", "available", b"available", "cost", b"cost", "fuel_per_kwh", b"fuel_per_kwh", "ramp_per_hour", b"ramp_per_hour", "size_kw", b"size_kw"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_fuel_per_kwh", b"_fuel_per_kwh", "_ramp_per_hour", b"_ramp_per_hour", "available", b"available", "cost", b"cost", "failures", b"failures", "footprint", b"footprint", "fuel_per_kwh", b"fuel_per_kwh", "ramp_per_hour", b"ramp_per_hour", "size_kw", b"size_kw"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_fuel_per_kwh", b"_fuel_per_kwh", "_ramp_per_hour", b"_ramp_per_hour", "available", b"available", "carrier", b"carrier", "cost", b"cost", "fuel", b"fuel", "fuel_per_kwh", b"fuel_per_kwh", "heat_per_kwh", b"heat_per_kwh", "min_down_hours", b"min_down_hours", "min_load", b"min_load", "min_up_hours", b"min_up_hours", "name", b"name", "no_load_fuel_per_kw_hour", b"no_load_fuel_per_kw_hour", "outages", b"outages", "ramp_per_hour", b"ramp_per_hour", "size_kw", b"size_kw", "start_cost", b"start_cost"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_fuel_per_kwh", b"_fuel_per_kwh", "_ramp_per_hour", b"_ramp_per_hour", "available", b"available", "carrier", b"carrier", "cost", b"cost", "failures", b"failures", "footprint", b"footprint", "fuel", b"fuel", "fuel_per_kwh", b"fuel_per_kwh", "heat_per_kwh", b"heat_per_kwh", "min_down_hours", b"min_down_hours", "min_load", b"min_load", "min_up_hours", b"min_up_hours", "name", b"name", "no_load_fuel_per_kw_hour", b"no_load_fuel_per_kw_hour", "outages", b"outages", "ramp_per_hour", b"ramp_per_hour", "size_kw", b"size_kw", "start_cost", b"start_cost"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__fuel_per_kwh: _TypeAlias = _typing.Literal["fuel_per_kwh"]  # noqa: Y015
     _WhichOneofArgType__fuel_per_kwh: _TypeAlias = _typing.Literal["_fuel_per_kwh", b"_fuel_per_kwh"]  # noqa: Y015
@@ -464,6 +564,7 @@ class Heater(_message.Message):
     SIZE_KW_FIELD_NUMBER: _builtins.int
     HEAT_PER_KWH_FIELD_NUMBER: _builtins.int
     COST_FIELD_NUMBER: _builtins.int
+    FOOTPRINT_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """A name that no other asset has."""
     @_builtins.property
@@ -478,6 +579,10 @@ class Heater(_message.Message):
     def cost(self) -> Global___Cost:
         """Costs, per kW and kWh of heat."""
 
+    @_builtins.property
+    def footprint(self) -> Global___Footprint:
+        """Its land and its emissions other than CO2 from fuel."""
+
     def __init__(
         self,
         *,
@@ -485,10 +590,11 @@ class Heater(_message.Message):
         size_kw: _values_pb2.Size | None = ...,
         heat_per_kwh: _values_pb2.Series | None = ...,
         cost: Global___Cost | None = ...,
+        footprint: Global___Footprint | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["cost", b"cost", "heat_per_kwh", b"heat_per_kwh", "size_kw", b"size_kw"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["cost", b"cost", "footprint", b"footprint", "heat_per_kwh", b"heat_per_kwh", "size_kw", b"size_kw"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["cost", b"cost", "heat_per_kwh", b"heat_per_kwh", "name", b"name", "size_kw", b"size_kw"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["cost", b"cost", "footprint", b"footprint", "heat_per_kwh", b"heat_per_kwh", "name", b"name", "size_kw", b"size_kw"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -515,6 +621,8 @@ class Storage(_message.Message):
     STATE_OF_HEALTH_FIELD_NUMBER: _builtins.int
     AVAILABLE_FIELD_NUMBER: _builtins.int
     OUTAGES_FIELD_NUMBER: _builtins.int
+    FOOTPRINT_FIELD_NUMBER: _builtins.int
+    FAILURES_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """A name that no other asset has."""
     carrier: Global___Carrier.ValueType
@@ -553,6 +661,14 @@ class Storage(_message.Message):
     def available(self) -> _values_pb2.Series:
         """The share of its power that can be used: 1 is all and 0 an outage. 1 unless given."""
 
+    @_builtins.property
+    def footprint(self) -> Global___Footprint:
+        """Its land and its emissions other than CO2 from fuel."""
+
+    @_builtins.property
+    def failures(self) -> Global___Failures:
+        """How often a unit of it fails at random."""
+
     def __init__(
         self,
         *,
@@ -571,10 +687,12 @@ class Storage(_message.Message):
         state_of_health: _builtins.float | None = ...,
         available: _values_pb2.Series | None = ...,
         outages: Global___Outages.ValueType = ...,
+        footprint: Global___Footprint | None = ...,
+        failures: Global___Failures | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_charge_efficiency", b"_charge_efficiency", "_discharge_efficiency", b"_discharge_efficiency", "_initial_soc", b"_initial_soc", "_power_per_kwh", b"_power_per_kwh", "_state_of_health", b"_state_of_health", "available", b"available", "charge_efficiency", b"charge_efficiency", "cost", b"cost", "discharge_efficiency", b"discharge_efficiency", "initial_soc", b"initial_soc", "inverter", b"inverter", "power_per_kwh", b"power_per_kwh", "size_kwh", b"size_kwh", "state_of_health", b"state_of_health"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_charge_efficiency", b"_charge_efficiency", "_discharge_efficiency", b"_discharge_efficiency", "_initial_soc", b"_initial_soc", "_power_per_kwh", b"_power_per_kwh", "_state_of_health", b"_state_of_health", "available", b"available", "charge_efficiency", b"charge_efficiency", "cost", b"cost", "discharge_efficiency", b"discharge_efficiency", "failures", b"failures", "footprint", b"footprint", "initial_soc", b"initial_soc", "inverter", b"inverter", "power_per_kwh", b"power_per_kwh", "size_kwh", b"size_kwh", "state_of_health", b"state_of_health"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_charge_efficiency", b"_charge_efficiency", "_discharge_efficiency", b"_discharge_efficiency", "_initial_soc", b"_initial_soc", "_power_per_kwh", b"_power_per_kwh", "_state_of_health", b"_state_of_health", "available", b"available", "carrier", b"carrier", "charge_efficiency", b"charge_efficiency", "cost", b"cost", "discharge_efficiency", b"discharge_efficiency", "fade_per_year", b"fade_per_year", "initial_soc", b"initial_soc", "inverter", b"inverter", "min_soc", b"min_soc", "name", b"name", "outages", b"outages", "power_per_kwh", b"power_per_kwh", "self_discharge_per_hour", b"self_discharge_per_hour", "size_kwh", b"size_kwh", "state_of_health", b"state_of_health"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_charge_efficiency", b"_charge_efficiency", "_discharge_efficiency", b"_discharge_efficiency", "_initial_soc", b"_initial_soc", "_power_per_kwh", b"_power_per_kwh", "_state_of_health", b"_state_of_health", "available", b"available", "carrier", b"carrier", "charge_efficiency", b"charge_efficiency", "cost", b"cost", "discharge_efficiency", b"discharge_efficiency", "fade_per_year", b"fade_per_year", "failures", b"failures", "footprint", b"footprint", "initial_soc", b"initial_soc", "inverter", b"inverter", "min_soc", b"min_soc", "name", b"name", "outages", b"outages", "power_per_kwh", b"power_per_kwh", "self_discharge_per_hour", b"self_discharge_per_hour", "size_kwh", b"size_kwh", "state_of_health", b"state_of_health"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__charge_efficiency: _TypeAlias = _typing.Literal["charge_efficiency"]  # noqa: Y015
     _WhichOneofArgType__charge_efficiency: _TypeAlias = _typing.Literal["_charge_efficiency", b"_charge_efficiency"]  # noqa: Y015
@@ -644,6 +762,7 @@ class Grid(_message.Message):
     OUTAGES_FIELD_NUMBER: _builtins.int
     CO2_KG_PER_KWH_FIELD_NUMBER: _builtins.int
     TARIFF_FIELD_NUMBER: _builtins.int
+    FAILURES_FIELD_NUMBER: _builtins.int
     import_limit_kw: _builtins.float
     """The most that can be imported, in kW. No limit unless given."""
     export_limit_kw: _builtins.float
@@ -674,6 +793,10 @@ class Grid(_message.Message):
     def tariff(self) -> _tariff_pb2.Tariff:
         """Time-of-use rates, tiers and fixed charges. In a study file, `{file: rate.json}` reads URDB."""
 
+    @_builtins.property
+    def failures(self) -> Global___Failures:
+        """How often the connection fails at random."""
+
     def __init__(
         self,
         *,
@@ -686,10 +809,11 @@ class Grid(_message.Message):
         outages: Global___Outages.ValueType = ...,
         co2_kg_per_kwh: _builtins.float = ...,
         tariff: _tariff_pb2.Tariff | None = ...,
+        failures: Global___Failures | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_import_limit_kw", b"_import_limit_kw", "available", b"available", "demand_charge", b"demand_charge", "export_price_per_kwh", b"export_price_per_kwh", "import_limit_kw", b"import_limit_kw", "import_price_per_kwh", b"import_price_per_kwh", "tariff", b"tariff"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_import_limit_kw", b"_import_limit_kw", "available", b"available", "demand_charge", b"demand_charge", "export_price_per_kwh", b"export_price_per_kwh", "failures", b"failures", "import_limit_kw", b"import_limit_kw", "import_price_per_kwh", b"import_price_per_kwh", "tariff", b"tariff"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_import_limit_kw", b"_import_limit_kw", "available", b"available", "co2_kg_per_kwh", b"co2_kg_per_kwh", "demand_charge", b"demand_charge", "export_limit_kw", b"export_limit_kw", "export_price_per_kwh", b"export_price_per_kwh", "import_limit_kw", b"import_limit_kw", "import_price_per_kwh", b"import_price_per_kwh", "outages", b"outages", "tariff", b"tariff"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_import_limit_kw", b"_import_limit_kw", "available", b"available", "co2_kg_per_kwh", b"co2_kg_per_kwh", "demand_charge", b"demand_charge", "export_limit_kw", b"export_limit_kw", "export_price_per_kwh", b"export_price_per_kwh", "failures", b"failures", "import_limit_kw", b"import_limit_kw", "import_price_per_kwh", b"import_price_per_kwh", "outages", b"outages", "tariff", b"tariff"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__import_limit_kw: _TypeAlias = _typing.Literal["import_limit_kw"]  # noqa: Y015
     _WhichOneofArgType__import_limit_kw: _TypeAlias = _typing.Literal["_import_limit_kw", b"_import_limit_kw"]  # noqa: Y015

@@ -48,6 +48,7 @@ class SimulateRequest(_message.Message):
 
     STUDY_FIELD_NUMBER: _builtins.int
     DESIGN_FIELD_NUMBER: _builtins.int
+    FURTHER_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def study(self) -> _study_pb2.Study:
         """The site and its controller."""
@@ -56,19 +57,76 @@ class SimulateRequest(_message.Message):
     def design(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]:
         """Sizes by asset name, in kW, or kWh for a store. Every open size needs one."""
 
+    @_builtins.property
+    def further(self) -> _containers.RepeatedCompositeFieldContainer[Global___Run]:
+        """More runs of the same study, answered in order after the first. A batch spares quick runs the
+        cost of a call each. An EMS may leave them unanswered, and the planner then asks again.
+        """
+
     def __init__(
         self,
         *,
         study: _study_pb2.Study | None = ...,
         design: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
+        further: _abc.Iterable[Global___Run] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["study", b"study"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["design", b"design", "study", b"study"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["design", b"design", "further", b"further", "study", b"study"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___SimulateRequest: _TypeAlias = SimulateRequest  # noqa: Y015
+
+@_typing.final
+class Run(_message.Message):
+    """One more run of a study."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    @_typing.final
+    class DesignEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.float
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.float = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    DESIGN_FIELD_NUMBER: _builtins.int
+    EMS_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def design(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]:
+        """Sizes by asset name, in kW, or kWh for a store. Every open size needs one."""
+
+    @_builtins.property
+    def ems(self) -> _study_pb2.Ems:
+        """The controller's settings, in place of the study's. Those of the study unless given."""
+
+    def __init__(
+        self,
+        *,
+        design: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
+        ems: _study_pb2.Ems | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["ems", b"ems"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["design", b"design", "ems", b"ems"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Run: _TypeAlias = Run  # noqa: Y015
 
 @_typing.final
 class SimulateResponse(_message.Message):
@@ -80,10 +138,13 @@ class SimulateResponse(_message.Message):
     SCHEDULE_FIELD_NUMBER: _builtins.int
     WARNINGS_FIELD_NUMBER: _builtins.int
     FALLBACK_STEPS_FIELD_NUMBER: _builtins.int
+    RUN_FIELD_NUMBER: _builtins.int
     first_step: _builtins.int
     """The number of the first of them, from 0."""
     fallback_steps: _builtins.int
     """How many of them a rule dispatched because the solver failed."""
+    run: _builtins.int
+    """The run that they belong to: 0 for the request's own design, and from 1 for `further`."""
     @_builtins.property
     def schedule(self) -> Global___Schedule:
         """Their setpoints."""
@@ -99,10 +160,11 @@ class SimulateResponse(_message.Message):
         schedule: Global___Schedule | None = ...,
         warnings: _abc.Iterable[_builtins.str] | None = ...,
         fallback_steps: _builtins.int = ...,
+        run: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["schedule", b"schedule"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["fallback_steps", b"fallback_steps", "first_step", b"first_step", "schedule", b"schedule", "warnings", b"warnings"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["fallback_steps", b"fallback_steps", "first_step", b"first_step", "run", b"run", "schedule", b"schedule", "warnings", b"warnings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

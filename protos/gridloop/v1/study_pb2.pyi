@@ -9,6 +9,7 @@ from google.protobuf import message as _message
 from google.protobuf.internal import containers as _containers
 from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
 from gridloop.v1 import assets_pb2 as _assets_pb2
+from gridloop.v1 import indicator_pb2 as _indicator_pb2
 from gridloop.v1 import values_pb2 as _values_pb2
 import builtins as _builtins
 import sys
@@ -104,6 +105,34 @@ HIDDEN_COST_DEMAND_CHARGE: HiddenCost.ValueType  # 1
 HIDDEN_COST_CARBON: HiddenCost.ValueType  # 2
 """The carbon price."""
 Global___HiddenCost: _TypeAlias = HiddenCost  # noqa: Y015
+
+class _Method:
+    ValueType = _typing.NewType("ValueType", _builtins.int)
+    V: _TypeAlias = ValueType  # noqa: Y015
+
+class _MethodEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Method.ValueType], _builtins.type):
+    DESCRIPTOR: _descriptor.EnumDescriptor
+    METHOD_UNSPECIFIED: _Method.ValueType  # 0
+    """Whichever suits the objectives."""
+    METHOD_NSGA2: _Method.ValueType  # 1
+    """NSGA-II."""
+    METHOD_SWARM: _Method.ValueType  # 2
+    """A particle swarm with an archive of the designs that no other beats."""
+    METHOD_GENETIC: _Method.ValueType  # 3
+    """An adaptive genetic algorithm, on the objectives weighted into one."""
+
+class Method(_Method, metaclass=_MethodEnumTypeWrapper):
+    """A way to search."""
+
+METHOD_UNSPECIFIED: Method.ValueType  # 0
+"""Whichever suits the objectives."""
+METHOD_NSGA2: Method.ValueType  # 1
+"""NSGA-II."""
+METHOD_SWARM: Method.ValueType  # 2
+"""A particle swarm with an archive of the designs that no other beats."""
+METHOD_GENETIC: Method.ValueType  # 3
+"""An adaptive genetic algorithm, on the objectives weighted into one."""
+Global___Method: _TypeAlias = Method  # noqa: Y015
 
 @_typing.final
 class Study(_message.Message):
@@ -278,6 +307,9 @@ class Finance(_message.Message):
     ESCALATION_FIELD_NUMBER: _builtins.int
     FREE_PERMITS_TONNES_FIELD_NUMBER: _builtins.int
     SIMULATED_YEARS_FIELD_NUMBER: _builtins.int
+    LAND_PRICE_PER_M2_FIELD_NUMBER: _builtins.int
+    SOX_PRICE_PER_TONNE_FIELD_NUMBER: _builtins.int
+    NOX_PRICE_PER_TONNE_FIELD_NUMBER: _builtins.int
     years: _builtins.int
     """The project's life in years."""
     discount_rate: _builtins.float
@@ -290,6 +322,12 @@ class Finance(_message.Message):
     """The share of yearly costs and of depreciation that comes back as lower income tax."""
     free_permits_tonnes: _builtins.float
     """Tonnes of CO2 a year for which permits are granted free. Unused ones are sold."""
+    land_price_per_m2: _builtins.float
+    """Money per square metre of land."""
+    sox_price_per_tonne: _builtins.float
+    """Money per tonne of SOx emitted. It escalates with the carbon price."""
+    nox_price_per_tonne: _builtins.float
+    """Money per tonne of NOx emitted. It escalates with the carbon price."""
     @_builtins.property
     def escalation(self) -> Global___Escalation:
         """How fast prices rise."""
@@ -311,10 +349,13 @@ class Finance(_message.Message):
         escalation: Global___Escalation | None = ...,
         free_permits_tonnes: _builtins.float = ...,
         simulated_years: _abc.Iterable[_builtins.int] | None = ...,
+        land_price_per_m2: _builtins.float = ...,
+        sox_price_per_tonne: _builtins.float = ...,
+        nox_price_per_tonne: _builtins.float = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_discount_rate", b"_discount_rate", "_years", b"_years", "discount_rate", b"discount_rate", "escalation", b"escalation", "years", b"years"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_discount_rate", b"_discount_rate", "_years", b"_years", "carbon_price_per_tonne", b"carbon_price_per_tonne", "currency", b"currency", "discount_rate", b"discount_rate", "escalation", b"escalation", "free_permits_tonnes", b"free_permits_tonnes", "simulated_years", b"simulated_years", "tax_rate", b"tax_rate", "years", b"years"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_discount_rate", b"_discount_rate", "_years", b"_years", "carbon_price_per_tonne", b"carbon_price_per_tonne", "currency", b"currency", "discount_rate", b"discount_rate", "escalation", b"escalation", "free_permits_tonnes", b"free_permits_tonnes", "land_price_per_m2", b"land_price_per_m2", "nox_price_per_tonne", b"nox_price_per_tonne", "simulated_years", b"simulated_years", "sox_price_per_tonne", b"sox_price_per_tonne", "tax_rate", b"tax_rate", "years", b"years"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__discount_rate: _TypeAlias = _typing.Literal["discount_rate"]  # noqa: Y015
     _WhichOneofArgType__discount_rate: _TypeAlias = _typing.Literal["_discount_rate", b"_discount_rate"]  # noqa: Y015
@@ -417,6 +458,7 @@ class Ems(_message.Message):
     CHARGE_TO_SOC_FIELD_NUMBER: _builtins.int
     SHADOW_PRICE_PER_TONNE_FIELD_NUMBER: _builtins.int
     COMMIT_STEPS_FIELD_NUMBER: _builtins.int
+    WEIGHTS_FIELD_NUMBER: _builtins.int
     strategy: Global___Strategy.ValueType
     """How it decides."""
     horizon_hours: _builtins.float
@@ -437,6 +479,10 @@ class Ems(_message.Message):
     def ignores(self) -> _containers.RepeatedScalarFieldContainer[Global___HiddenCost.ValueType]:
         """Costs that it cannot see. The planner still pays them."""
 
+    @_builtins.property
+    def weights(self) -> Global___Weights:
+        """What it minimises, where that is not cost alone."""
+
     def __init__(
         self,
         *,
@@ -447,10 +493,11 @@ class Ems(_message.Message):
         charge_to_soc: _builtins.float | None = ...,
         shadow_price_per_tonne: _builtins.float = ...,
         commit_steps: _builtins.int | None = ...,
+        weights: Global___Weights | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_charge_to_soc", b"_charge_to_soc", "_commit_steps", b"_commit_steps", "_horizon_hours", b"_horizon_hours", "charge_to_soc", b"charge_to_soc", "commit_steps", b"commit_steps", "horizon_hours", b"horizon_hours"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_charge_to_soc", b"_charge_to_soc", "_commit_steps", b"_commit_steps", "_horizon_hours", b"_horizon_hours", "charge_to_soc", b"charge_to_soc", "commit_steps", b"commit_steps", "horizon_hours", b"horizon_hours", "weights", b"weights"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_charge_to_soc", b"_charge_to_soc", "_commit_steps", b"_commit_steps", "_horizon_hours", b"_horizon_hours", "charge_to_soc", b"charge_to_soc", "commit_steps", b"commit_steps", "forecast", b"forecast", "horizon_hours", b"horizon_hours", "ignores", b"ignores", "shadow_price_per_tonne", b"shadow_price_per_tonne", "strategy", b"strategy"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_charge_to_soc", b"_charge_to_soc", "_commit_steps", b"_commit_steps", "_horizon_hours", b"_horizon_hours", "charge_to_soc", b"charge_to_soc", "commit_steps", b"commit_steps", "forecast", b"forecast", "horizon_hours", b"horizon_hours", "ignores", b"ignores", "shadow_price_per_tonne", b"shadow_price_per_tonne", "strategy", b"strategy", "weights", b"weights"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__charge_to_soc: _TypeAlias = _typing.Literal["charge_to_soc"]  # noqa: Y015
     _WhichOneofArgType__charge_to_soc: _TypeAlias = _typing.Literal["_charge_to_soc", b"_charge_to_soc"]  # noqa: Y015
@@ -466,6 +513,48 @@ class Ems(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__horizon_hours) -> _WhichOneofReturnType__horizon_hours | None: ...
 
 Global___Ems: _TypeAlias = Ems  # noqa: Y015
+
+@_typing.final
+class Weights(_message.Message):
+    """The controller's objective: the sum of each quantity times its weight. Only their ratios matter,
+    so with `cost` at 1 each of the others is a price that it adds, and that nobody pays.
+    """
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    COST_FIELD_NUMBER: _builtins.int
+    CO2_KG_FIELD_NUMBER: _builtins.int
+    SOX_KG_FIELD_NUMBER: _builtins.int
+    NOX_KG_FIELD_NUMBER: _builtins.int
+    UNSERVED_KWH_FIELD_NUMBER: _builtins.int
+    cost: _builtins.float
+    """Per unit of money, for the costs that it can see."""
+    co2_kg: _builtins.float
+    """Per kg of CO2."""
+    sox_kg: _builtins.float
+    """Per kg of SOx."""
+    nox_kg: _builtins.float
+    """Per kg of NOx."""
+    unserved_kwh: _builtins.float
+    """Per kWh unserved."""
+    def __init__(
+        self,
+        *,
+        cost: _builtins.float | None = ...,
+        co2_kg: _builtins.float = ...,
+        sox_kg: _builtins.float = ...,
+        nox_kg: _builtins.float = ...,
+        unserved_kwh: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_cost", b"_cost", "cost", b"cost"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_cost", b"_cost", "co2_kg", b"co2_kg", "cost", b"cost", "nox_kg", b"nox_kg", "sox_kg", b"sox_kg", "unserved_kwh", b"unserved_kwh"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__cost: _TypeAlias = _typing.Literal["cost"]  # noqa: Y015
+    _WhichOneofArgType__cost: _TypeAlias = _typing.Literal["_cost", b"_cost"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__cost) -> _WhichOneofReturnType__cost | None: ...
+
+Global___Weights: _TypeAlias = Weights  # noqa: Y015
 
 @_typing.final
 class Limits(_message.Message):
@@ -527,33 +616,129 @@ class Search(_message.Message):
     SEED_FIELD_NUMBER: _builtins.int
     TOLERANCE_FIELD_NUMBER: _builtins.int
     MAX_EVALUATIONS_FIELD_NUMBER: _builtins.int
+    METHOD_FIELD_NUMBER: _builtins.int
+    OBJECTIVES_FIELD_NUMBER: _builtins.int
+    WEIGHTS_FIELD_NUMBER: _builtins.int
+    POPULATION_FIELD_NUMBER: _builtins.int
     seed: _builtins.int
     """The seed of its random choices."""
     tolerance: _builtins.float
     """It stops once nearby designs differ in annual cost by less than this share."""
     max_evaluations: _builtins.int
     """The most designs to try. Unless given, a number that suits the cost of simulating one."""
+    method: Global___Method.ValueType
+    """How it searches."""
+    population: _builtins.int
+    """Designs in each generation of a swarm or a genetic search. Unless given, one that suits."""
+    @_builtins.property
+    def objectives(self) -> _containers.RepeatedScalarFieldContainer[_indicator_pb2.Indicator.ValueType]:
+        """What to optimise. With two or more, it finds the front of designs that no other beats in all
+        of them. The annual cost unless given.
+        """
+
+    @_builtins.property
+    def weights(self) -> Global___WeightRanges:
+        """Ranges within which it may also choose `ems.weights`, for a front or a weighted objective."""
+
     def __init__(
         self,
         *,
         seed: _builtins.int = ...,
         tolerance: _builtins.float | None = ...,
         max_evaluations: _builtins.int | None = ...,
+        method: Global___Method.ValueType = ...,
+        objectives: _abc.Iterable[_indicator_pb2.Indicator.ValueType] | None = ...,
+        weights: Global___WeightRanges | None = ...,
+        population: _builtins.int | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_max_evaluations", b"_max_evaluations", "_tolerance", b"_tolerance", "max_evaluations", b"max_evaluations", "tolerance", b"tolerance"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_max_evaluations", b"_max_evaluations", "_population", b"_population", "_tolerance", b"_tolerance", "max_evaluations", b"max_evaluations", "population", b"population", "tolerance", b"tolerance", "weights", b"weights"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_max_evaluations", b"_max_evaluations", "_tolerance", b"_tolerance", "max_evaluations", b"max_evaluations", "seed", b"seed", "tolerance", b"tolerance"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_max_evaluations", b"_max_evaluations", "_population", b"_population", "_tolerance", b"_tolerance", "max_evaluations", b"max_evaluations", "method", b"method", "objectives", b"objectives", "population", b"population", "seed", b"seed", "tolerance", b"tolerance", "weights", b"weights"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__max_evaluations: _TypeAlias = _typing.Literal["max_evaluations"]  # noqa: Y015
     _WhichOneofArgType__max_evaluations: _TypeAlias = _typing.Literal["_max_evaluations", b"_max_evaluations"]  # noqa: Y015
+    _WhichOneofReturnType__population: _TypeAlias = _typing.Literal["population"]  # noqa: Y015
+    _WhichOneofArgType__population: _TypeAlias = _typing.Literal["_population", b"_population"]  # noqa: Y015
     _WhichOneofReturnType__tolerance: _TypeAlias = _typing.Literal["tolerance"]  # noqa: Y015
     _WhichOneofArgType__tolerance: _TypeAlias = _typing.Literal["_tolerance", b"_tolerance"]  # noqa: Y015
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__max_evaluations) -> _WhichOneofReturnType__max_evaluations | None: ...
     @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__population) -> _WhichOneofReturnType__population | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__tolerance) -> _WhichOneofReturnType__tolerance | None: ...
 
 Global___Search: _TypeAlias = Search  # noqa: Y015
+
+@_typing.final
+class WeightRanges(_message.Message):
+    """The controller's weights that the search may choose. One left out stays as the study has it."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    CO2_KG_FIELD_NUMBER: _builtins.int
+    SOX_KG_FIELD_NUMBER: _builtins.int
+    NOX_KG_FIELD_NUMBER: _builtins.int
+    UNSERVED_KWH_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def co2_kg(self) -> Global___Range:
+        """Per kg of CO2."""
+
+    @_builtins.property
+    def sox_kg(self) -> Global___Range:
+        """Per kg of SOx."""
+
+    @_builtins.property
+    def nox_kg(self) -> Global___Range:
+        """Per kg of NOx."""
+
+    @_builtins.property
+    def unserved_kwh(self) -> Global___Range:
+        """Per kWh unserved."""
+
+    def __init__(
+        self,
+        *,
+        co2_kg: Global___Range | None = ...,
+        sox_kg: Global___Range | None = ...,
+        nox_kg: Global___Range | None = ...,
+        unserved_kwh: Global___Range | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["co2_kg", b"co2_kg", "nox_kg", b"nox_kg", "sox_kg", b"sox_kg", "unserved_kwh", b"unserved_kwh"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["co2_kg", b"co2_kg", "nox_kg", b"nox_kg", "sox_kg", b"sox_kg", "unserved_kwh", b"unserved_kwh"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___WeightRanges: _TypeAlias = WeightRanges  # noqa: Y015
+
+@_typing.final
+class Range(_message.Message):
+    """The values that a weight may take, in its own unit."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    MIN_FIELD_NUMBER: _builtins.int
+    MAX_FIELD_NUMBER: _builtins.int
+    min: _builtins.float
+    """The lowest."""
+    max: _builtins.float
+    """The highest."""
+    def __init__(
+        self,
+        *,
+        min: _builtins.float = ...,
+        max: _builtins.float | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_max", b"_max", "max", b"max"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_max", b"_max", "max", b"max", "min", b"min"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__max: _TypeAlias = _typing.Literal["max"]  # noqa: Y015
+    _WhichOneofArgType__max: _TypeAlias = _typing.Literal["_max", b"_max"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__max) -> _WhichOneofReturnType__max | None: ...
+
+Global___Range: _TypeAlias = Range  # noqa: Y015
 
 @_typing.final
 class Scenario(_message.Message):

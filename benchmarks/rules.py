@@ -1,0 +1,83 @@
+"""Rule-based years and plans, beside Microgrids.py."""
+
+import math
+import os
+import time
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.comparisons import Comparison, ask_peer, run_plan, typical
+from benchmarks.processes import BenchmarkError, Usage, family_peaks_mb
+from gridloop.client import EmsClient, read_study
+from gridloop.client.local import local_services
+from gridloop.model.site import Site
+from gridloop.planner.appraisal import Candidate
+from gridloop.planner.evaluator import Evaluator
+from gridloop.planner.finance import annuity_factor
+from gridloop.server.memory import keep_freed_memory
+
+BATCH, DIRECT_EVALUATIONS = 200, 1000
+_PEER = "microgrids_run"
+
+
+def random_designs(site: Site, count: int) -> list[dict[str, float]]:
+    draw = np.random.default_rng(0).uniform
+    return [
+        {name: draw(one.low, one.high) for name, one in site.sizes.items()} for _ in range(count)
+    ]
+
+
+def batch(study_file: Path, repeats: int) -> Comparison:
+    """A year simulated, checked and costed. The planner's own code drives a warm EMS service."""
+    keep_freed_memory()  # as a planner's worker does
+    site = Site.from_study(read_study(study_file))
+    designs, ours, peers = random_designs(site, BATCH), [], []
+    candidates = [Candidate.of(design) for design in designs]
+    with (
+        local_services() as services,
+        EmsClient(services.ems_address) as ems,
+        ThreadPoolExecutor(8) as threads,
+    ):
+        Evaluator(site, ems, threads).appraise(candidates[:40])
+        for _ in range(repeats):
+            start = time.perf_counter()
+            appraisals = Evaluator(site, ems, threads).appraise(candidates)
+            seconds = (time.perf_counter() - start) / BATCH
+            peaks_mb = sorted(family_peaks_mb(os.getpid()).values(), reverse=True)
+            ours.append(Usage(seconds, tuple(peaks_mb)))
+            peer, answer = ask_peer(_PEER, study_file, task="cost", designs=designs)
+            peers.append(Usage(peer.seconds / BATCH, peer.peaks_mb))
+    for appraisal, theirs in zip(appraisals, answer["net_present_costs"], strict=True):
+        cost = appraisal.annual_cost * annuity_factor(site.study.finance)
+        if not math.isclose(cost, theirs, rel_tol=1e-6):
+            raise BenchmarkError(
+                f"{appraisal.candidate.design} costs {cost:,.0f}, not {theirs:,.0f}"
+            )
+    return Comparison(
+        "a year in a batch over gRPC, costed",
+        "a year in Microgrids.py, costed",
+        typical(ours),
+        typical(peers),
+        f"All {BATCH} random designs cost the same on both sides, to one part in a million.",
+    )
+
+
+def sizing(study_file: Path, repeats: int) -> Comparison:
+    """The whole `gridloop plan` command, against DIRECT on Microgrids.py."""
+    ours, peers = [], []
+    for _ in range(repeats):
+        usage, result = run_plan(study_file)
+        peer, answer = ask_peer(_PEER, study_file, task="size", evaluations=DIRECT_EVALUATIONS)
+        ours.append(usage)
+        peers.append(peer)
+    cost, theirs = result["net_present_cost"], answer["net_present_cost"]
+    return Comparison(
+        "gridloop plan, from a cold start",
+        f"Microgrids.py under DIRECT, {DIRECT_EVALUATIONS:,} evaluations",
+        typical(ours),
+        typical(peers),
+        f"Gridloop's design has a net present cost of {cost:,.0f} after {result['evaluations']} "
+        f"designs, and the peer's {theirs:,.0f}: {'cheaper' if cost < theirs else 'NOT cheaper'}.",
+    )

@@ -1,0 +1,31 @@
+"""The controller's weights, as the prices that they amount to."""
+
+from gridloop.model.buses import shortfall_cost_per_kwh
+from gridloop.model.site import Site
+from gridloop.v1.study_pb2 import Study
+
+
+def as_weighted(site: Site) -> Site:
+    """The same plant, at costs that make least cost the weighted objective.
+
+    So every strategy, and everything that guides one, follows the weights without knowing of them.
+    """
+    weights, finance = site.study.ems.weights, site.study.finance
+    cost = weights.cost or 1.0
+    sox_per_g = (weights.sox_kg / cost + finance.sox_price_per_tonne / 1000) / 1000
+    nox_per_g = (weights.nox_kg / cost + finance.nox_price_per_tonne / 1000) / 1000
+    if not (weights.co2_kg or weights.unserved_kwh or sox_per_g or nox_per_g):
+        return site
+    study = Study()
+    study.CopyFrom(site.study)
+    study.ems.shadow_price_per_tonne += 1000 * weights.co2_kg / cost
+    if study.HasField("reserve"):
+        study.reserve.shortfall_cost_per_kwh = shortfall_cost_per_kwh(site)
+    for load in study.loads:
+        load.unserved_cost_per_kwh += weights.unserved_kwh / cost
+    for sizing in Site.of(study, site.calendar).sizes.values():
+        emits = sizing.footprint
+        sizing.cost.per_kwh += emits.sox_g_per_kwh * sox_per_g + emits.nox_g_per_kwh * nox_per_g
+    study.ems.ClearField("weights")
+    study.finance.sox_price_per_tonne = study.finance.nox_price_per_tonne = 0
+    return Site.of(study, site.calendar)
