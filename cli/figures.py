@@ -1,22 +1,5 @@
-"""Numbers as a person reads them."""
+"""The commands write numbers as the report does."""
 
+from gridloop.client.report.figures import amount, counted, percent
 
-def amount(value: float) -> str:
-    """Whole numbers with thousands marks, and about three digits where the value is small."""
-    if abs(value) < 5e-5:
-        return "0"
-    return f"{value:,.0f}" if abs(value) >= 99.95 else f"{value:.3g}"
-
-
-def percent(share: float) -> str:
-    """Never rounds to 0% or 100%, which would hide a shortage or a last drop of fuel."""
-    if 1e-9 < share < 1e-4:
-        return "under 0.01%"
-    if 0.9995 <= share < 1 - 1e-9:
-        return "over 99.9%"
-    return f"{amount(round(100 * share, 2))}%"
-
-
-def counted(count: float, noun: str) -> str:
-    shown = amount(count)
-    return f"{shown} {noun}{'s' * (shown != '1')}"
+__all__ = ["amount", "counted", "percent"]

@@ -32,20 +32,33 @@ class Outcome:
     @cached_property
     def times(self) -> list[datetime]:
         """When each step begins."""
-        return [datetime.fromisoformat(stamp) for stamp in self._stamps()]
+        return [datetime.fromisoformat(stamp) for stamp in self._site.calendar.timestamps()]
 
     def write(self, folder: str | os.PathLike[str]) -> list[Path]:
-        """Write result.json and dispatch.csv, making the folder if need be. Returns their paths."""
-        paths = [Path(folder, "result.json"), Path(folder, "dispatch.csv")]
+        """Write result.json, dispatch.csv and report.html, and return their paths.
+
+        The folder is made if need be.
+        """
+        from gridloop.client.report.contents import write_report
+
+        paths = [Path(folder, name) for name in ("result.json", "dispatch.csv", "report.html")]
         Path(folder).mkdir(parents=True, exist_ok=True)
-        with replacing(paths[0]) as result, replacing(paths[1]) as dispatch:
+        with (
+            replacing(paths[0]) as result,
+            replacing(paths[1]) as dispatch,
+            replacing(paths[2]) as report,
+        ):
             write_result(self.result, result)
+            write_dispatch(self._site.calendar.timestamps(), self.dispatch, dispatch)
+            # A full disk must show itself before any of the three takes its place.
             result.flush()
-            write_dispatch(self._stamps(), self.dispatch, dispatch)
+            dispatch.flush()
+            write_report(self._site, self.result, self.dispatch, report)
         return paths
 
-    def _stamps(self) -> list[str]:
-        return Site.from_study(self.study).calendar.timestamps()
+    @cached_property
+    def _site(self) -> Site:
+        return Site.from_study(self.study)
 
 
 @contextmanager

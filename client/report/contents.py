@@ -1,0 +1,45 @@
+"""The report of a plan or an evaluation: which sections it has, and in what order."""
+
+from collections.abc import Mapping
+from typing import TextIO
+
+from gridloop.client.report.figures import counted
+from gridloop.client.report.page import write_page
+from gridloop.client.report.sections import (
+    answer,
+    assumptions,
+    cash,
+    costs,
+    dispatch,
+    energy,
+    promise,
+    scenarios,
+    search,
+    storage,
+)
+from gridloop.client.report.subject import Subject
+from gridloop.model.series import Array
+from gridloop.model.site import Site
+from gridloop.v1.result_pb2 import Result
+
+_SECTIONS = (
+    answer.section,
+    promise.section,
+    dispatch.section,
+    storage.section,
+    energy.section,
+    costs.section,
+    cash.section,
+    scenarios.section,
+    search.section,
+    assumptions.section,
+)
+
+
+def write_report(site: Site, result: Result, columns: Mapping[str, Array], file: TextIO) -> None:
+    subject = Subject(site, result, columns)
+    kind = "Microgrid plan" if subject.is_plan else "Microgrid evaluation"
+    life = counted(site.study.finance.years, "year")
+    subtitle = f"{kind} · {life} from {site.calendar.start.year}"
+    sections = [section for make in _SECTIONS if (section := make(subject))]
+    write_page(file, site.study.name or kind, subtitle, sections)

@@ -1,0 +1,53 @@
+"""The annual cost by kind and by asset."""
+
+from collections import defaultdict
+from collections.abc import Callable
+
+from gridloop.client.report import facts, palette
+from gridloop.client.report.charts import Chart, Key, bars, money_axis, plot, rows_axis
+from gridloop.client.report.page import Section
+from gridloop.client.report.subject import Subject
+from gridloop.v1.result_pb2 import CostItem
+
+
+def section(subject: Subject) -> Section | None:
+    result = subject.result
+    if not result.costs:
+        return None
+    by_kind = _totals(subject, lambda item: item.kind)
+    keys = {
+        asset: Key(asset or "Whole site", subject.colours.get(asset, palette.MUTED))
+        for asset in _totals(subject, lambda item: item.asset)
+    }
+    values = {
+        "result": result,
+        "chart": _chart(subject, list(by_kind), keys),
+        "tables": {
+            "By kind": [("", facts.cost_kind(kind), cost) for kind, cost in by_kind.items()],
+            "By asset": [
+                (keys[asset].colour, keys[asset].label, cost)
+                for asset, cost in _totals(subject, lambda item: item.asset).items()
+            ],
+        },
+    }
+    return Section("costs", "Cost breakdown", values)
+
+
+def _totals(subject: Subject, group: Callable[[CostItem], str]) -> dict[str, float]:
+    """The dearest first."""
+    totals: dict[str, float] = defaultdict(float)
+    for item in subject.result.costs:
+        totals[group(item)] += item.annual_cost
+    return dict(sorted(totals.items(), key=lambda entry: -entry[1]))
+
+
+def _chart(subject: Subject, kinds: list[str], keys: dict[str, Key]) -> Chart:
+    traces = []
+    for asset, key in keys.items():
+        items = [item for item in subject.result.costs if item.asset == asset]
+        costs, rows = [one.annual_cost for one in items], [kinds.index(one.kind) for one in items]
+        traces.append(bars(key, costs, rows, orientation="h", width=0.7, hoverinfo="x+name"))
+    x_axis = money_axis("Annual cost", subject.result.currency, "a year")
+    y_axis = rows_axis([facts.cost_kind(kind) for kind in kinds])
+    figure = plot(traces, x_axis, y_axis, height=70 + 32 * len(kinds))
+    return Chart("Where the money goes", figure, list(keys.values()))

@@ -1,0 +1,53 @@
+"""What sizing with perfect foresight promises, what it really costs, and the proven bound."""
+
+from gridloop.client.report import palette
+from gridloop.client.report.charts import Chart, money_axis, plot, rows_axis
+from gridloop.client.report.figures import amount
+from gridloop.client.report.page import Section
+from gridloop.client.report.subject import Subject
+
+
+def section(subject: Subject) -> Section | None:
+    result = subject.result
+    sizes = [
+        (name, amount(result.foresight.design[name]), amount(result.design[name]), sizing.measure)
+        for name, sizing in subject.site.sizes.items()
+        if sizing.is_open and name in result.foresight.design
+    ]
+    if not sizes:
+        return None
+    values = {
+        "result": result,
+        "sizes": sizes,
+        "colours": subject.colours,
+        "chart": _chart(subject),
+    }
+    return Section("promise", "Promised and actual cost", values)
+
+
+def _chart(subject: Subject) -> Chart:
+    result = subject.result
+    labels, costs, colours = zip(
+        ("Lower bound", result.lower_bound, palette.INK),
+        ("Ideal sizing,\nas promised", result.foresight.promised_cost, palette.MUTED),
+        ("Ideal sizing,\nas really run", result.foresight.actual_cost, palette.MUTED),
+        ("This plan,\nas really run", result.annual_cost, palette.ACCENT),
+        strict=True,
+    )
+    points = {
+        "type": "scatter",
+        "mode": "markers+text",
+        "x": costs,
+        "y": list(range(len(costs))),
+        "text": [amount(cost) for cost in costs],
+        "textposition": "top center",
+        "marker": {"size": 13, "color": colours},
+        "hoverinfo": "skip",
+        "cliponaxis": False,
+    }
+    # Without a least width, a difference in the last digit would fill the chart.
+    margin = max(0.25 * (max(costs) - min(costs)), 0.005 * abs(result.annual_cost)) or 1
+    span = [min(costs) - margin, max(costs) + margin]
+    x_axis = money_axis("Annual cost", result.currency, "a year", range=span, nticks=5)
+    figure = plot([points], x_axis, rows_axis(labels) | {"showgrid": True}, height=250)
+    return Chart("Annual cost", figure, note="The axis does not start at zero.")
