@@ -97,7 +97,8 @@ class Reading:
         self.warnings += found.warnings
         self.series = found.facts
         if not self.study.time.start and found.problems:
-            reader.failed.append("time.start")  # a file that could not be read may hold it
+            # A file that could not be read may hold the start.
+            reader.failed.append("time.start" if self.study.HasField("time") else "time")
         for reference in reader.references:
             if (laid := found.laid.get(reference.path)) is None:
                 reader.failed.append(reference.path)
@@ -145,6 +146,8 @@ def _follows(problem: Problem, failed: str) -> bool:
         return True
     if steps and steps == lost[:-1]:  # such as "give either power_per_kwh or inverter"
         return steps[-1].startswith("size_") or lost[-1] in problem.message
+    if steps == ("grid", "import_price_per_kwh") and lost[:2] == ("grid", "tariff"):
+        return problem.message.startswith("is required")
     if steps[-1:] == ("fuel",):
         return bool(re.fullmatch(r"fuels(\[\d+\](\.name)?)?", failed))
     return "." in failed and failed in problem.message

@@ -71,9 +71,9 @@ class Body:
 
 
 def fold(text: str) -> str:
-    """Text without what differs between two typings of it: case, spacing, the form of accents."""
+    """Text without what differs between two typings of it: case, spacing and accents' form."""
     plain = unicodedata.normalize("NFKC", text).replace("\u200b", "").casefold()
-    return " ".join(plain.lstrip("# ").split())
+    return " ".join(plain.lstrip("# ").replace("_", " ").split())
 
 
 def find_body(table: Table, name: str = "") -> Body:
@@ -92,6 +92,8 @@ def find_body(table: Table, name: str = "") -> Body:
     if not kept:
         raise FileError("there are no values below the header")
     cells = [rows[i] if "".join(rows[i]).strip() else [] for i in kept]
+    if re.fullmatch(r"[-=\s]+", "".join(cells[0])):  # a rule, or "no unit", or else a gap
+        cells[0] = []
     headings = headings or [""] * max(map(width, cells[:100]))
     body = Body(headings, units, cells, np.array(kept) + 1, table.separator, notes)
     if table.separator == ",":
@@ -126,7 +128,7 @@ def _header_above_data(rows: list[Row]) -> int:
     if not data:
         return next(index for index, row in enumerate(rows) if width(row))
     typical = data[len(data) // 2]
-    first = next(index for index, row in enumerate(rows) if _is_like(row, typical))
+    first = next(i for i, row in enumerate(rows) if row is typical or _is_like(row, typical))
     labelled = [i for i in range(first) if any(map(_is_label, rows[i]))]
     # A comment is the header only for want of another, and where it has a heading for each column.
     wide = [i for i in labelled if width(rows[i]) >= width(typical)]
@@ -137,7 +139,10 @@ def _header_above_data(rows: list[Row]) -> int:
     header = found[-1]
     if _is_units(rows[header]) and header - 1 in found and width(typical) > 1:
         return header - 1
-    if width(typical) == 1 and re.search(r"^\W*\d|^\w+ \d{1,3}$", text := rows[header][0].strip()):
+    # A spoilt first value, such as "about 3", must not pass for the header.
+    text = " ".join(rows[header]).strip()
+    is_second = header - 1 in found and re.search(r"(?<![\w+:-])\d[\d.,]*$", text)
+    if is_second or (width(typical) == 1 and re.search(r"^\W*\d|\d[.,]\d+$", text)):
         advice = "name it in `column` if it is the header, or else make it a plain number"
         raise FileError(f"{describe(text)} may be a header or a value; {advice}", header + 1)
     return header
@@ -157,12 +162,15 @@ def _is_like(row: Row, typical: Row) -> bool:
 
 def _is_label(cell: str) -> bool:
     word = cell.strip()
-    is_value = is_gap(word) or re.fullmatch(r"(?i)[-+]?(inf(inity)?|[\d.,]+ ?[\w-]{0,4})", word)
-    return not is_value and not is_date(word) and any(letter.isalpha() for letter in word)
+    if is_gap(word) or is_number(word) or is_date(word):
+        return False
+    is_value = re.fullmatch(r"(?i)[-+]?(inf(inity)?|[\d.,]+ ?[\w-]{0,4})", word)
+    return not is_value and any(letter.isalpha() for letter in word)
 
 
 def _is_units(row: Row) -> bool:
-    return any(map(is_unit, row)) and not _has_value(row)
+    is_under_stamps = bool(row) and not row[0].strip() and any(map(_is_label, row))
+    return (is_under_stamps or any(map(is_unit, row))) and not _has_value(row)
 
 
 def _footer(rows: list[Row], start: int) -> tuple[int, tuple[str, ...]]:
@@ -174,8 +182,9 @@ def _footer(rows: list[Row], start: int) -> tuple[int, tuple[str, ...]]:
         row = rows[end - 1]
         if width(row) and not is_comment(row[0]):
             is_text = _is_label(row[0]) and (dated or not _has_value(row[1:]))
-            is_rule = re.fullmatch(r"[-=_*]{3,}", "".join(row).strip())
-            if not (is_text or is_rule or any(_TOTAL.match(cell) for cell in row[:2])):
+            is_rule = re.fullmatch(r"[-=_*`]{3,}", "".join(row).strip())
+            is_total = any(map(_TOTAL.match, row[:2])) and not any(map(is_date, row))
+            if not (is_text or is_rule or is_total):
                 break
             notes = (f"the footer from row {end}, {describe(row[0])}, is left out",)
         end -= 1

@@ -23,7 +23,7 @@ _SPELLINGS = {
     )
     for mark, other in (".,", ",.")
 }
-_PLAIN = str.maketrans("\u2212\xa0\u202f\u2009\u2019", "-   '", '$€£¥"=\u200b\ufeff')
+_PLAIN = str.maketrans("\u2212\xa0\u202f\u2009\u2019\uff0e\uff0c", "-   '.,", '$€£¥"=\u200b\ufeff')
 
 
 def is_gap(cell: str) -> bool:
@@ -96,8 +96,8 @@ def _shown_mark(cells: Iterable[str]) -> str:
 
 
 def _decimal_mark(cells: Sequence[str], rows: Integers, separator: str, near: Iterable[str]) -> str:
-    if not separator:
-        near = ["0.5"] if not any("," in cell for cell in cells) else near
+    if not separator and not any("," in cell for cell in cells):
+        return "."  # a workbook's own numbers
     if mark := _shown_mark(cells):
         return mark
     marked = [i for i, cell in enumerate(cells) if ("." in cell or "," in cell) and is_number(cell)]

@@ -42,7 +42,8 @@ def resample(record: Record, steps: Integers, source: SeriesSource, zone: tzinfo
         middles = (edges[:-1] + lengths / 2)[missing]
         values[missing] = np.interp(middles, ((starts + ends) / 2)[known], record.values[known])
     step_of = np.searchsorted(steps, edges[:-1][used], side="right") - 1
-    means = np.bincount(step_of, values[used] * (lengths[used] / (steps[1] - steps[0])))
+    shares = lengths[used] / (steps[1] - steps[0])
+    means = np.bincount(step_of, values[used] * shares).astype(np.float64)
     # Rounding must not take a share above 1.
     means = np.clip(means, values[used].min(), values[used].max())
     rows = None if record.rows is None else record.rows[owner[np.searchsorted(edges, steps[:-1])]]
@@ -69,9 +70,10 @@ def _check_gaps(
     places = ", ".join(_place(record, int(start), int(end), zone) for start, end in listed[:3])
     places += f" and in {len(listed) - 3} more places" if len(listed) > 3 else ""
     if is_long.any():
+        zero = "" if source.cumulative else ", or if they mean zero give `gaps: zero`"
         raise FileError(
-            f"values are missing for up to {hours.max():.4g} h {places}; mend the file, raise "
-            f"`max_gap_hours` ({max_gap_hours(source):g}), or if they mean zero give `gaps: zero`"
+            f"values are missing for up to {hours.max():.4g} h {places}; mend the file or raise "
+            f"`max_gap_hours` ({max_gap_hours(source):g}){zero}"
         )
     return f"{hours.sum():.4g} h of missing values are filled from their neighbours, {places}"
 

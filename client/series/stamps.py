@@ -11,7 +11,7 @@ from gridloop.client.series.layout import Body, fold
 from gridloop.client.series.numbers import is_number
 from gridloop.client.series.record import DAY
 from gridloop.client.text import FileError
-from gridloop.v1.source_pb2 import SeriesSource
+from gridloop.v1.source_pb2 import DATE_ORDER_MONTH_FIRST, DATE_ORDER_YEAR_FIRST, SeriesSource
 
 _PARTS = {
     "year": r"year|yr|yyyy|jahr|année|jaar|año",
@@ -62,7 +62,7 @@ class StampColumns:
         if "date" not in cells:
             parts = [cells[part] for part in ("year", "month", "day") if part in cells]
             days = ["/".join(map(_whole, row)) for row in zip(*parts, strict=True)]
-            order = "DATE_ORDER_YEAR_FIRST" if "year" in cells else "DATE_ORDER_MONTH_FIRST"
+            order = DATE_ORDER_YEAR_FIRST if "year" in cells else DATE_ORDER_MONTH_FIRST
             source = SeriesSource(date_order=order)
         elif counted := _counted(days := cells["date"]):
             return counted

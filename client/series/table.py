@@ -109,16 +109,20 @@ def _workbook(raw: bytes, name: str) -> list[Row]:
             sheets = {}
             for sheet in book.worksheets:
                 if not name or sheet.title.casefold() == name.casefold():
-                    sheet.reset_dimensions()  # type: ignore[attr-defined]  # often stated wrongly
+                    sheet.reset_dimensions()  # they are often stated wrongly
                     sheets[sheet.title] = [list(map(_text, row)) for row in sheet.values]
     except Exception:  # openpyxl lets through whatever its ZIP and XML parsers raise
         raise FileError("this is not a sound xlsx workbook; save it as xlsx or CSV") from None
     if name and not sheets:
         raise FileError(f"there is no sheet {name!r}; {suggest(name, book.sheetnames)}")
-    filled = {title: rows for title, rows in sheets.items() if any(map(width, rows))}
+    filled = {title: rows for title, rows in sheets.items() if name or _has_numbers(rows)}
     if len(filled) > 1:
         raise FileError(f"several sheets hold data, so give `sheet`; {suggest('', filled)}")
     return next(iter(filled.values()), [])
+
+
+def _has_numbers(rows: list[Row]) -> bool:
+    return any(_ONE_NUMBER.fullmatch(cell) for row in rows for cell in row)
 
 
 def _text(cell: object) -> str:

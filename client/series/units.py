@@ -34,7 +34,7 @@ _KWH |= {"j": 1 / 3.6e6, "kj": 1 / 3600, "mj": 1 / 3.6, "gj": 1000 / 3.6}
 _KWH |= {"btu": _BTU, "kbtu": 1e3 * _BTU, "mmbtu": 1e6 * _BTU}
 _KWH |= {"therm": 1e5 * _BTU, "therms": 1e5 * _BTU}
 _KW |= {f"{name}/{hour}": factor for name, factor in _KWH.items() for hour in ("h", "hr")}
-_CENTS = {"c", "ct", "cts", "cent", "cents", "¢", "p", "pence", "öre", "øre", "rp", "eurocent"}
+_CENTS = re.compile(r"(€|\$|eur|usd?|aud|gb)?(c|cts?|¢|p)(€|eur)?|.*(cents?|pence|[öø]re)|rp\.?")
 
 
 def unit_named(name: str, quantity: Quantity) -> Unit | None:
@@ -43,7 +43,7 @@ def unit_named(name: str, quantity: Quantity) -> Unit | None:
     if quantity is Quantity.PRICE:
         if not per or below not in _KWH:
             return None
-        return Unit(name, (0.01 if above.strip("€$") in _CENTS else 1) / _KWH[below])
+        return Unit(name, (0.01 if _CENTS.fullmatch(above) else 1) / _KWH[below])
     if quantity is Quantity.SHARE:
         if text == "%":
             return Unit(name, 0.01)
