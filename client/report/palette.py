@@ -55,4 +55,4 @@ def _shade(family: Sequence[str], index: int) -> str:
     base = np.array(list(bytes.fromhex(family[place][1:])))
     share = 0.7 * (1 - 0.6 ** ((lap + 1) // 2))
     mixed = base + share * (255 * (lap % 2) - base)
-    return "#" + mixed.round().astype(np.uint8).tobytes().hex()
+    return f"#{mixed.round().astype(np.uint8).tobytes().hex()}"

@@ -64,6 +64,11 @@ class Subject:
         return palette.asset_colours(self.site)
 
     @cached_property
+    def owners(self) -> dict[str, str]:
+        """The asset that each size belongs to, which for an inverter is its store."""
+        return {one.name: asset.name for asset in self.site.assets for one in asset.sizings()}
+
+    @cached_property
     def built(self) -> list[str]:
         """The sizes that the design adds to the site as it stands."""
         sizes = self.site.sizes

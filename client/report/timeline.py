@@ -28,6 +28,9 @@ def timeline(
 ) -> Json:
     calendar = subject.site.calendar
     minutes = subject.clock.astype(np.int64)
+    if calendar.day_weights:
+        # Laid out from 1 January 1970, a typical day's number is its day of the year.
+        minutes = np.arange(calendar.steps) * calendar.step_minutes
     jumps = np.flatnonzero(np.diff(minutes) != calendar.step_minutes) + 1
     x_title = "Typical day" if calendar.day_weights else f"Time ({calendar.start.tzinfo})"
     return {

@@ -46,7 +46,7 @@ def test_plan_reports_progress_and_gives_arrays(planner):
 
 def test_files_hold_zeros_but_not_what_is_unset(planner, tmp_path):
     outcome = planner.evaluate(study("=1+1, é"), {"=1+1, é": 1 / 3})
-    result_file, dispatch_file = outcome.write(tmp_path / "new" / "folder")
+    result_file, dispatch_file, report_file = outcome.write(tmp_path / "new" / "folder")
     result = json.loads(result_file.read_text("utf-8"))
     assert result["design"] == {"=1+1, é": 1 / 3}
     assert (result["unserved_kwh"], result["fuel_used"]) == (0, {})
@@ -55,7 +55,7 @@ def test_files_hold_zeros_but_not_what_is_unset(planner, tmp_path):
     rows = list(csv.DictReader(dispatch_file.read_text("utf-8").splitlines()))
     assert [float(row["'=1+1, é.kw"]) for row in rows] == pytest.approx([0, 1 / 3], abs=1e-9)
     assert rows[1]["time"].startswith("2026-06-01T12:00")
-    assert sorted(result_file.parent.iterdir()) == [dispatch_file, result_file]
+    assert sorted(result_file.parent.iterdir()) == [dispatch_file, report_file, result_file]
 
 
 def test_generators_are_on_or_off_and_count_their_units(planner):

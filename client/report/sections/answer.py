@@ -33,7 +33,11 @@ def _headline(subject: Subject) -> str:
     if not subject.built:
         return "Build nothing new." if subject.is_plan else "The site as it stands."
     sizes, design = subject.site.sizes, subject.result.design
-    parts = [f"{amount(design[name])} {sizes[name].measure} of {name}" for name in subject.built]
+    parts = [
+        f"{amount(design[name])} {sizes[name].measure} of "
+        + (name if subject.owners[name] == name else " ".join(name.rsplit(".", 1)))
+        for name in subject.built
+    ]
     if 1 < len(parts) <= 5:
         what = f"{', '.join(parts[:-1])} and {parts[-1]}"
     else:
@@ -63,7 +67,7 @@ def _money_story(subject: Subject) -> Iterator[str]:
             "that would go unserved, which is a loss and not a bill."
         )
     if case.HasField("payback_years"):
-        yield f"The savings repay the investment in {case.payback_years:.1f} years."
+        yield f"Lower running costs repay the investment in {case.payback_years:.1f} years."
     elif case.HasField("present_value_ratio"):
         yield "The savings do not repay the investment within the project's life."
 
@@ -90,7 +94,7 @@ def _tiles(subject: Subject) -> Iterator[facts.Row]:
     yield "Annual cost", amount(result.annual_cost), f"{currency} a year"
     if subject.built:
         label = "Saving" if case.annual_saving >= 0 else "Extra cost"
-        yield label, amount(abs(case.annual_saving)), f"{currency} a year"
+        yield label, amount(abs(case.annual_saving)), f"{currency} a year, net"
         yield from (row for row in facts.business_case(result) if row[0] == "Payback")
     elif result.HasField("lcoe"):
         yield "Cost of electricity", amount(result.lcoe), f"{currency} per kWh"

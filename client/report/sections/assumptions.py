@@ -12,7 +12,7 @@ from gridloop.client.report.page import Section
 from gridloop.client.report.subject import Subject
 from gridloop.model.series import to_array
 from gridloop.model.site import Site
-from gridloop.v1.assets_pb2 import Cost
+from gridloop.v1.assets_pb2 import Cost, Fuel
 from gridloop.v1.study_pb2 import Ems, Escalation, Forecast, Strategy
 from gridloop.v1.tariff_pb2 import Days, DemandRate, EnergyRate, Tier, Timing
 from gridloop.v1.values_pb2 import Series, Size
@@ -41,7 +41,7 @@ def section(subject: Subject) -> Section:
         ("Controller", "", lines(_in_effect(study.ems))),
         ("Limits", "", lines(study.limits)),
         ("Reserve", "", lines(study.reserve) if study.HasField("reserve") else []),
-        *((f"Fuel: {fuel.name}", "", lines(fuel)) for fuel in study.fuels),
+        *((f"Fuel: {fuel.name}", "", _fuel(fuel, study.finance.currency)) for fuel in study.fuels),
         *((one.name, subject.colours.get(one.name, ""), lines(one.spec)) for one in site.assets),
         *((f"Scenario: {one.name}", "", lines(one)) for one in study.scenarios),
         ("Search", "", lines(study.search) if subject.is_plan else []),
@@ -59,6 +59,15 @@ def _time(site: Site) -> Iterator[_Line]:
         yield "Weights of the typical days", ", ".join(map(exact, calendar.day_weights))
     elif days not in (365, 366):
         yield "Length", f"{counted(days, 'day')}, scaled to a year"
+
+
+def _fuel(fuel: Fuel, currency: str) -> list[_Line]:
+    unit = fuel.unit or "unit"
+    return [
+        ("Price", f"{exact(fuel.price)} {currency} per {unit}"),
+        ("CO2", f"{exact(fuel.co2_kg)} kg per {unit}"),
+        *[("Renewable", "yes")] * fuel.renewable,
+    ]
 
 
 def _in_effect(stated: Ems) -> Ems:
@@ -89,7 +98,8 @@ def _lines(message: Message, currency: str, within: str = "") -> Iterator[_Line]
         if isinstance(value, Mapping):
             yield from ((f"{title} {key}", _value(value[key], "")) for key in sorted(value))
         elif isinstance(items[0], EnergyRate | DemandRate):
-            yield from (line for rate in items for line in _rate(rate, currency, rate is items[0]))
+            for index, rate in enumerate(items):
+                yield from _rate(rate, currency, is_first=not index)
         elif isinstance(items[0], Cost):
             yield from _cost(
                 value, currency, "kWh" if hasattr(message, "size_kwh") else "kW", within

@@ -27,13 +27,14 @@ def section(subject: Subject) -> Section | None:
 
 def _chart(subject: Subject) -> Chart:
     result = subject.result
-    labels, costs, colours = zip(
-        ("Lower bound", result.lower_bound, palette.INK),
-        ("Ideal sizing,\nas promised", result.foresight.promised_cost, palette.MUTED),
-        ("Ideal sizing,\nas really run", result.foresight.actual_cost, palette.MUTED),
-        ("This plan,\nas really run", result.annual_cost, palette.ACCENT),
-        strict=True,
-    )
+    rows = {
+        "Lower bound": result.lower_bound,
+        "Ideal sizing,\nas promised": result.foresight.promised_cost,
+        "Ideal sizing,\nas really run": result.foresight.actual_cost,
+        "This plan,\nas really run": result.annual_cost,
+    }
+    labels, costs = list(rows), list(rows.values())
+    colours = [palette.INK, palette.MUTED, palette.MUTED, palette.ACCENT]
     points = {
         "type": "scatter",
         "mode": "markers+text",

@@ -16,12 +16,12 @@ _BOUND = Key("Lower bound", palette.INK, "dash")
 
 def section(subject: Subject) -> Section | None:
     result = subject.result
-    if len(result.trials) < 2:
+    if not result.trials or not result.trials[0].design:
         return None
     allowed = (trial for trial in result.trials if trial.within_limits)
     values = {
         "result": result,
-        "chart": _chart(subject),
+        "chart": _chart(subject) if len(result.trials) > 1 else None,
         "sizings": [sizing for sizing in subject.site.sizes.values() if sizing.is_open],
         "cheapest": sorted(allowed, key=lambda trial: trial.annual_cost)[:_RUNNERS_UP],
         "colours": subject.colours,

@@ -19,6 +19,8 @@
   let view;
 
   const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
+  // Plotly would shift a number into the reader's own time zone. It takes text as it stands.
+  const stamp = (milliseconds) => new Date(milliseconds).toISOString().slice(0, -1).replace("T", " ");
 
   function add(parent, tag, properties) {
     const child = Object.assign(document.createElement(tag), properties);
@@ -54,22 +56,9 @@
     Plotly.react(plot, data, whole, CONFIG);
   }
 
-  // Steps against the wall clock, which Plotly is given as if it were UTC.
-  function scaleOf({ steps, stepMinutes, typical, clock }) {
+  // Steps against the wall clock, which is counted in milliseconds as if it were UTC.
+  function scaleOf({ steps, stepMinutes, clock }) {
     const perDay = DAY_MINUTES / stepMinutes;
-    if (typical) {
-      const label = (step) => {
-        const time = new Date(step * stepMinutes * MINUTE).toISOString().slice(11, 16);
-        return `Day ${1 + Math.floor(step / perDay)}, ${time}`;
-      };
-      return {
-        perDay,
-        label,
-        x: (step) => 1 + step / perDay,
-        step: (x) => (x - 1) * perDay,
-        midnight: (step) => Math.round(step / perDay) * perDay,
-      };
-    }
     const x = (step) => {
       const [first, minutes] = clock.findLast(([from]) => from <= step);
       return (minutes + (step - first) * stepMinutes) * MINUTE;
@@ -106,12 +95,12 @@
   function traces(tracks, scale, [first, end], size) {
     const starts = [];
     for (let step = first; step < end; step += size) starts.push(step);
-    const x = [...starts, end].map(scale.x);
+    const times = [...starts, end].map(scale.x);
     // When the clocks go back an hour repeats, and a stacked area cannot turn round.
-    for (let index = 1; index < x.length; index++) {
-      if (x[index] <= x[index - 1]) x[index] = x[index - 1] + 1;
+    for (let index = 1; index < times.length; index++) {
+      times[index] = Math.max(times[index], times[index - 1] + 1);
     }
-    const customdata = scale.label && [...starts, end].map(scale.label);
+    const x = times.map(stamp);
     return tracks.map(({ name, colour, stack, values }) => {
       const y = starts.map((start) => {
         const part = values.subarray(start, Math.min(start + size, end));
@@ -120,28 +109,28 @@
       const line = { color: colour, width: stack ? 0 : 1.3, shape: "hv" };
       const area = stack ? { stackgroup: stack, fillcolor: colour } : {};
       y.push(y.at(-1)); // the last step lasts until the edge
-      return { type: "scatter", mode: "lines", name, x, y, customdata, line, ...area };
+      return { type: "scatter", mode: "lines", name, x, y, line, ...area };
     });
   }
 
   function timeAxis({ typical }, scale, [first, end]) {
-    const range = [scale.x(first), scale.x(end)];
+    // Short of the end, where a tick would name a day that is not there.
+    const [from, to] = [scale.x(first), scale.x(end)];
+    const range = [from, Math.max(to - (to - from) / 5000, from + MINUTE)].map(stamp);
     if (!typical) return { type: "date", range, hoverformat: "%a %-d %b %Y, %H:%M" };
-    const days = range[1] - range[0];
-    const hoursApart = days > 2 ? 24 * Math.ceil(days / 20) : days > 1 ? 12 : 6;
-    const hours = [];
-    for (let hour = 0; hour < 24 * (range[1] - 1); hour += hoursApart) hours.push(hour);
-    const label = (hour) => (hour % 24 ? `${hour % 24}:00` : `${1 + hour / 24}`);
-    const tickvals = hours.map((hour) => 1 + hour / 24);
-    const unifiedhovertitle = { text: "%{customdata}" };
-    return { range, tickvals, ticktext: hours.map(label), tickangle: 0, unifiedhovertitle };
+    const days = (end - first) / scale.perDay;
+    const ticks =
+      days > 3
+        ? { tick0: stamp(0), dtick: Math.ceil(days / 20) * DAY_MINUTES * MINUTE, tickformat: "%-j" }
+        : { tickformat: "%H:%M<br>Day %-j" };
+    return { type: "date", range, hoverformat: "Day %-j, %H:%M", tickangle: 0, ...ticks };
   }
 
   function describe(calendar, scale, [first, end], size) {
     const format = { day: "numeric", month: "short", year: "numeric", timeZone: "UTC" };
     const day = (step) =>
       calendar.typical
-        ? `Day ${Math.floor(scale.x(step))}`
+        ? `Day ${1 + Math.floor(step / scale.perDay)}`
         : new Date(scale.x(step)).toLocaleDateString("en-GB", format);
     const span = [...new Set([day(first), day(end - 1)])].join(" to ");
     const minutes = size * calendar.stepMinutes;
@@ -195,7 +184,7 @@
 
     if (overview) {
       const { plot } = addPane((plot, note) => {
-        const [x0, x1] = view.map(scale.x);
+        const [x0, x1] = view.map(scale.x).map(stamp);
         const line = { color: "#1b2733", width: 1.5 };
         const shapes = [{ type: "rect", x0, x1, yref: "paper", y0: 0, y1: 1, line }];
         const size = Math.max(scale.perDay, stepsPerPoint(steps, stepMinutes));

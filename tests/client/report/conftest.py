@@ -1,0 +1,62 @@
+import os
+import shutil
+
+import pytest
+from playwright.sync_api import sync_playwright
+
+from gridloop.client import connect
+
+QUIET = [
+    "--disable-gpu",
+    "--disable-quic",
+    "--no-first-run",
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+]
+
+
+@pytest.fixture(scope="module")
+def planner(planner_address):
+    with connect(planner_address) as client:
+        yield client
+
+
+@pytest.fixture(scope="module")
+def browser():
+    path = next(filter(None, map(shutil.which, ["chromium", "chromium-browser"])), None)
+    if path is None:
+        give_up = pytest.fail if os.environ.get("CI") == "true" else pytest.skip
+        give_up("needs chromium on the PATH")
+    with sync_playwright() as playwright:
+        chromium = playwright.chromium.launch(executable_path=path, args=QUIET)
+        yield chromium
+        chromium.close()
+
+
+@pytest.fixture
+def open_report(browser, tmp_path):
+    """Opens an outcome's report, and fails the test if the page complains or fetches anything."""
+    faults = []
+    # The reader's time zone must not move the charts.
+    context = browser.new_context(offline=True, timezone_id="Asia/Kolkata")
+    address = (tmp_path / "report.html").as_uri()
+
+    def on_request(request):
+        if request.url != address and not request.url.startswith(("data:", "blob:")):
+            faults.append(request.url)
+
+    def open_report(outcome, width=1100):
+        outcome.write(tmp_path)
+        page = context.new_page()
+        page.set_viewport_size({"width": width, "height": 900})
+        page.on("console", lambda message: faults.append(message.text))
+        page.on("pageerror", faults.append)
+        page.on("dialog", lambda dialog: (faults.append(dialog.message), dialog.dismiss()))
+        page.on("request", on_request)
+        page.goto(address, timeout=120_000)
+        return page
+
+    yield open_report
+    context.close()
+    assert not faults
