@@ -8,8 +8,8 @@ from rich.table import Table
 from rich.text import Text
 
 from gridloop.cli.failures import printable
-from gridloop.cli.figures import amount, counted, percent
 from gridloop.cli.summary import open_console
+from gridloop.client.report.figures import amount, counted, percent
 from gridloop.field.bench.report import Report
 from gridloop.model.site import Site
 

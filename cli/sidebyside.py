@@ -9,9 +9,9 @@ from rich.cells import cell_len
 from rich.text import Text
 
 from gridloop.cli.failures import printable
-from gridloop.cli.figures import amount, percent
 from gridloop.cli.summary import open_console, print_warning
 from gridloop.client.comparison import PER_UNIT, SHARE, Line, baseline_cost
+from gridloop.client.report.figures import amount, percent
 from gridloop.v1.result_pb2 import Result
 
 

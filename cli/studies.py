@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 StudyFile = Annotated[Path, typer.Argument(metavar="STUDY", help="The study, in YAML or JSON.")]
 Out = Annotated[
-    Path, typer.Option(metavar="DIR", help="The folder for result.json and dispatch.csv.")
+    Path, typer.Option(metavar="DIR", help="The folder for the report and the results.")
 ]
 Design = Annotated[
     Path | None, typer.Option(metavar="FILE", help="A result.json to take the open sizes from.")
@@ -60,7 +60,7 @@ def check_options(
     out: Path,
     planner: str | None,
     ems: str | None,
-    files: Sequence[str] = ("result.json", "dispatch.csv"),
+    files: Sequence[str] = ("result.json", "dispatch.csv", "report.html"),
 ) -> None:
     if planner is not None and ems is not None:
         reason = "a running planner already has its EMS"

@@ -10,10 +10,10 @@ from rich.table import Table
 from rich.text import Text
 
 from gridloop.cli.failures import printable
-from gridloop.cli.figures import amount, counted, percent
 from gridloop.cli.summary import open_console, print_warning
 from gridloop.cli.tariffwords import describe_grid
 from gridloop.client.profile import mean_day
+from gridloop.client.report.figures import amount, counted, percent
 from gridloop.client.scalars import choices
 from gridloop.client.series.record import SeriesFacts
 from gridloop.model.assets.kinds import specs
@@ -128,7 +128,7 @@ def _named_series(site: Site) -> Iterator[tuple[str, str, Series]]:
 
 def _source(facts: SeriesFacts | None) -> Iterator[str]:
     if facts is None or not facts.file:
-        yield "given in the study"
+        yield "synthetic" if facts and facts.unit == _MODELLED else "given in the study"
         return
     if facts.unit == _MODELLED:
         yield f"{facts.file}: modelled from {', '.join(facts.columns)}"

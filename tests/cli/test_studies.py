@@ -9,8 +9,8 @@ from importlib.metadata import version
 import pytest
 from typer.testing import CliRunner
 
-from gridloop.cli.figures import amount, percent
 from gridloop.cli.main import app
+from gridloop.client.report.figures import amount, percent
 
 STUDY = """\
 name: "[red]Town :smile: \\x9b2J"
