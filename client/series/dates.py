@@ -31,7 +31,7 @@ _DATE = re.compile(
     r"(?i)[\s'=\"]*([^\W\d]{2,9}\.?,? )?("
     r"\d{1,4}([-/.]) ?\d\d?\3 ?\d{1,4}(?!\d|\.\d{3})|\d\d?/\d\d? +\d\d?:|\d{4}年|\d{8}[T: ]\d\d"
     rf"|\d\d?(st|nd|rd|th|\.)?[- /]?{_NAME}[- /,]+\d|{_NAME} \d\d?(st|nd|rd|th)?,? +\d"
-    rf"|\d{{4}}[- /]{_NAME}[- /]\d)"
+    rf"|\d{{4}}[- /]{_NAME}[- /]\d|\d{{4}}-[01]\d$)"
 )
 _ISO = re.compile(r"(?:\d{4}-\d\d-\d\d[T ]\d\d:\d\d(?::\d\d)?\n)+")
 _COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)(?:[T: ]?(\d\d)(\d\d)?(\d\d)?(?![\d:]))?")
@@ -64,6 +64,11 @@ class Times:
 
 def is_date(cell: str) -> bool:
     return bool(_DATE.match(cell))
+
+
+def is_month(cell: str) -> bool:
+    """As in `Jan`, `January 2026` and `01/2026`."""
+    return bool(re.fullmatch(rf"(?i){_NAME}([- /]\d+)?|\d\d?[-/]\d{{4}}", cell))
 
 
 def parse_times(
@@ -110,6 +115,8 @@ def time_of_day(text: str, row: int) -> tuple[int, int | None]:
 
 def _split(cell: str) -> tuple[str, str]:
     text = " ".join(cell.split()).strip("'=\"")
+    if re.fullmatch(r"\d{4}-\d\d", text):  # a whole month
+        return f"{text}-01", ""
     if compact := _COMPACT.match(text):
         year, month, day, *clock = compact.groups()
         time = " " + ":".join(part or "00" for part in clock) if clock[0] else ""

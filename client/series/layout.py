@@ -89,11 +89,11 @@ def find_body(table: Table, name: str = "") -> Body:
     start += bool(units)
     end, notes = _footer(rows, start)
     kept = [i for i in range(start, end) if not _is_aside(rows[i], rows[header] if start else None)]
-    if not kept:
-        raise FileError("there are no values below the header")
     cells = [rows[i] if "".join(rows[i]).strip() else [] for i in kept]
-    if re.fullmatch(r"[-=\s]+", "".join(cells[0])):  # a rule, or "no unit", or else a gap
+    if cells and re.fullmatch(r"[-=\s]+", "".join(cells[0])):  # a rule, "no unit" or a gap
         cells[0] = []
+    if not any(cells):
+        raise FileError("there are no values below the header")
     headings = headings or [""] * max(map(width, cells[:100]))
     body = Body(headings, units, cells, np.array(kept) + 1, table.separator, notes)
     if table.separator == ",":

@@ -53,7 +53,7 @@ def read_column(
         rows=body.rows,
         columns=tuple(filter(None, (body.headings[index] for index in columns))),
         unit_hints=tuple(_unit_hint(body, index, source) for index in columns),
-        warnings=body.notes,
+        warnings=body.notes + (() if is_dated or in_order else stamps.doubts()),
     )
     assert calendar.start.tzinfo is not None
     return timed(record, stamps, source, calendar.start.tzinfo) if is_dated else record

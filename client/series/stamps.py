@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridloop.client.series.dates import Times, is_date, parse_times, time_of_day
+from gridloop.client.series.dates import Times, is_date, is_month, parse_times, time_of_day
 from gridloop.client.series.layout import Body, fold
 from gridloop.client.series.numbers import is_number
 from gridloop.client.series.record import DAY
@@ -74,6 +74,19 @@ class StampColumns:
             days = [day.removesuffix(" 00:00:00") for day in days]
             days = [f"{day} {clock}" for day, clock in zip(days, clocks, strict=True)]
         return parse_times(days, self.body.rows, source.date_order)
+
+    def doubts(self) -> tuple[str, ...]:
+        """Of a table found to have no dates: what may be dates all the same."""
+        body = self.body
+        for index, heading in enumerate(body.headings):
+            sample = body.sample(index)
+            by_month = self.roles.get("month") == index or (sample and all(map(is_month, sample)))
+            if by_month and len(set(body.column(index))) == len(body.cells) > 1:
+                raise FileError("the rows seem to be months; write each as a date, such as 2026-01")
+            varies = len(set(sample)) > 1 and index not in self.roles.values()
+            if varies and all(len(re.findall(r"\d+", cell)) > 3 for cell in sample):
+                return (f"{heading!r} is not read as timestamps, so rows are taken in order",)
+        return ()
 
     def clock_step_seconds(self) -> int | None:
         """The step that times of day show, in a table with no dates."""

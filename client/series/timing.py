@@ -118,7 +118,10 @@ def _in_order(record: Record, ending: bool) -> Record:
         first, again = sorted(record.rows[repeats[0] : repeats[0] + 2].tolist())
         advice = "if the clocks went back, give `zone`, such as Europe/Paris; or else delete one"
         if 4 * repeats.size > len(starts):
-            advice = "choose the rows with `where`, or name all of the stamp in `time_column`"
+            advice = (
+                "choose the rows with `where`, name all of the stamp in `time_column`, or take "
+                "the rows in order with `stamps: ignored` and `step_minutes`"
+            )
         raise FileError(f"this has the same time as row {first}; {advice}", again)
     if (spacings == step).all():
         return record

@@ -34,7 +34,7 @@ _KWH |= {"j": 1 / 3.6e6, "kj": 1 / 3600, "mj": 1 / 3.6, "gj": 1000 / 3.6}
 _KWH |= {"btu": _BTU, "kbtu": 1e3 * _BTU, "mmbtu": 1e6 * _BTU}
 _KWH |= {"therm": 1e5 * _BTU, "therms": 1e5 * _BTU}
 _KW |= {f"{name}/{hour}": factor for name, factor in _KWH.items() for hour in ("h", "hr")}
-_CENTS = re.compile(r"(€|\$|eur|usd?|aud|gb)?(c|cts?|¢|p)(€|eur)?|.*(cents?|pence|[öø]re)|rp\.?")
+_CENTS = re.compile(r"(€|\$|eur|usd?|aud)?(c|cts?|¢)(€|eur)?|p|.*(cents?|pence|[öø]re)|rp\.?")
 
 
 def unit_named(name: str, quantity: Quantity) -> Unit | None:

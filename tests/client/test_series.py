@@ -68,7 +68,7 @@ def table(first, values, minutes=60, zone=UTC, spelling="%Y-%m-%d %H:%M", header
         ("v\n100\n101\n103.5", {"cumulative": True}),
         ("Year,Month,Day,Hour,v\n2026,1,13,0,1\n2026,1,13,1,2.5", {}),
         ("Date,Hour Ending,v\n1/13/2026,1,1\n1/13/2026,2,2.5", {}),
-        ("to,from,v\n13.1.26 1:00,13.1.26 0:00,1\n13.1.26 2:00,13.1.26 1:00,2.5", {}),
+        ("to,from,v\n13.1.2026 1:00,13.1.2026 0:00,1\n13.1.2026 2:00,13.1.2026 1:00,2.5", {}),
         ("Load Kw\n1.0E+00\n2.5E+00", {"column": "load_kw"}),
         ("kw\n1.0E+00\n2.5E+00", {}),
         ("t,of,v\n,,-\n2026-01-13 00:00,Total,1\n2026-01-13 01:00,Total,2.5", {}),
@@ -121,6 +121,8 @@ def test_spellings_of_a_time(reading, spelling):
         ("kw\nabout 3\n1\n", {}, "row 2: 'about 3' may be a header or a value"),
         ("kw\nabout 2118.28\n1\n2\n", {}, "row 2: 'about 2118.28' may be a header"),
         ("kw\n-\n1\n2\n", {}, "row 2: this row is blank"),
+        ("kw\n-", {}, "no values"),
+        ("month,kWh\nJan,700\nFeb,600", {}, "seem to be months"),
         ("kw\n1\nlots\n2\n", {}, "row 3: 'lots' is not a number"),
         ("kw\n1\ninf\n2\n", {}, "row 3: 'inf' is not a number"),
         ("1,5\n2,5\n", {}, "decimal: comma"),
@@ -207,6 +209,16 @@ def test_resampling_keeps_energy(read, theirs, ours):
 def test_a_change_of_step_is_not_a_row_of_gaps(read):
     later = table("2026-01-14", [1] * 96, 15, header="")
     assert read(table("2026-01-13", [4] * 24) + later, unit="kWh") == [4] * 48
+
+
+def test_monthly_totals_are_spread_over_their_months(read):
+    values = read("month,kWh\n" + "\n".join(f"2026-{m:02},672" for m in range(1, 13)), {})
+    assert (len(values), sum(values), values[31 * 24]) == (8760, pytest.approx(12 * 672), 1)
+
+
+def test_stamps_that_are_not_understood_are_told_of(reading):
+    found = reading(table("2026-01-13", [1, 2], spelling="%Y-%j %H:%M"))
+    assert "not read as timestamps" in found.warnings[0]
 
 
 def test_a_register_keeps_the_energy_of_a_gap(read):
