@@ -6,9 +6,9 @@ import numpy as np
 
 from gridloop.ems import forecast, settings
 from gridloop.ems.decision import Decision, Moment
-from gridloop.ems.objective import as_weighted
 from gridloop.ems.predictive.strategy import Predictive
 from gridloop.ems.rules.strategy import dispatch_by_rule
+from gridloop.model.objective import as_weighted
 from gridloop.model.schedule import Table, length, rows
 from gridloop.model.site import Site
 from gridloop.model.sizing import Design

@@ -1,5 +1,7 @@
 """What a study's `ems` section means to the controller."""
 
+from gridloop.model.accounts import Account
+from gridloop.model.objective import visible_weights
 from gridloop.model.site import Site
 from gridloop.model.tariff.demand import DemandCharge
 from gridloop.v1 import study_pb2
@@ -17,12 +19,12 @@ def horizon_steps(site: Site) -> int:
 
 def carbon_price_per_kg(site: Site) -> float:
     """The price of CO2 as the controller sees it."""
-    ems = site.study.ems
-    hidden = study_pb2.HIDDEN_COST_CARBON in ems.ignores
-    paid = 0.0 if hidden else site.study.finance.carbon_price_per_tonne
-    return (paid + ems.shadow_price_per_tonne) / 1000
+    return visible_weights(site)[Account.CO2_KG]
 
 
 def visible_charges(site: Site) -> list[DemandCharge]:
-    hidden = study_pb2.HIDDEN_COST_DEMAND_CHARGE in site.study.ems.ignores
-    return site.grid.demand_charges if site.grid and not hidden else []
+    return (
+        site.grid.demand_charges
+        if site.grid and visible_weights(site)[Account.DEMAND_CHARGE]
+        else []
+    )

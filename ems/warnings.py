@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from gridloop.ems import merit, settings
-from gridloop.ems.objective import as_weighted
+from gridloop.model.objective import as_weighted
 from gridloop.model.series import to_array
 from gridloop.model.site import Site
 from gridloop.model.sizing import Design

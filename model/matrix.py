@@ -45,6 +45,18 @@ class Matrix:
     totals: Mapping[Account, Total]
     # Where each of the program's columns lies. Those of the monthly bills follow them.
     spans: Mapping[str, slice]
+    # The step of each row, or -1 for a row of the monthly bills.
+    row_steps: Steps
+
+    def weighted(self, weights: Mapping[Account, float]) -> Array:
+        """What a unit of each column adds to a weighted sum of the accounts."""
+        parts = [weight * self.totals[account].per_column for account, weight in weights.items()]
+        total: Array = np.sum(parts, axis=0)
+        return total
+
+    def constant(self, weights: Mapping[Account, float]) -> float:
+        """What that sum is with every column at zero."""
+        return sum(weight * self.totals[account].constant for account, weight in weights.items())
 
 
 def write_out(program: Program, calendar: Calendar, open_sizes: Sequence[str]) -> Matrix:
@@ -175,6 +187,7 @@ class _Writer:
         coefficients.eliminate_zeros()
         # OR-Tools skips a row with no limit as it loads a model, which would renumber the rest.
         binds = np.isfinite(limit[:, 0])
+        own_rows = len(self.program.rows) * count
         spans = {name: slice(first, first + count) for name, first in self.first.items()}
         return Matrix(
             coefficients[binds],
@@ -184,6 +197,7 @@ class _Writer:
             Bounds(upper[:, 0], upper[:, 1:]),
             self._totals(spans),
             spans,
+            np.where(np.arange(len(limit)) < own_rows, np.arange(len(limit)) % count, -1)[binds],
         )
 
     def _totals(self, spans: Mapping[str, slice]) -> dict[Account, Total]:

@@ -1,6 +1,5 @@
 """One case run with perfect foresight, as a linear program that stays warm while sizes change."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +9,7 @@ from scipy import sparse
 
 from gridloop.model import solver
 from gridloop.model.accounts import MONEY, Account
-from gridloop.model.matrix import Matrix, write_out
+from gridloop.model.matrix import write_out
 from gridloop.model.series import Array
 from gridloop.planner.cases import Case
 from gridloop.planner.finance import emission_prices
@@ -48,9 +47,9 @@ class Relaxation:
         site, finance = case.site, case.site.study.finance
         matrix = write_out(site.program, site.calendar, open_sizes)
         weights = account_weights(case)
-        costs = _weighted(matrix, weights)
+        costs = matrix.weighted(weights)
         permits = 1000 * finance.free_permits_tonnes * weights[Account.CO2_KG]
-        self._matrix, self._constant = matrix, _constant(matrix, weights) - permits
+        self._matrix, self._constant = matrix, matrix.constant(weights) - permits
         self._limits = list(yearly_limits(site.study.limits))
         # The solver works with costs near 1, and with limits in kW rather than kWh a year.
         self._unit = float(np.median(np.abs(costs[costs != 0]))) if costs.any() else 1.0
@@ -69,12 +68,12 @@ class Relaxation:
         matrix, count = self._matrix, len(self._limits)
         coefficients, ceilings = matrix.coefficients, np.zeros(count)
         if count:
-            rows = np.array([_weighted(matrix, limit.weights) for limit in self._limits])
+            rows = np.array([matrix.weighted(limit.weights) for limit in self._limits])
             coefficients = sparse.bmat(
                 [[coefficients, None], [rows / self._hours, -sparse.identity(count)]], format="csr"
             )
         for index, limit in enumerate(self._limits):
-            ceilings[index] = (limit.ceiling - _constant(matrix, limit.weights)) / self._hours
+            ceilings[index] = (limit.ceiling - matrix.constant(limit.weights)) / self._hours
         model = model_builder_helper.ModelBuilderHelper()
         model.fill_model_from_sparse_data(
             np.append(matrix.lower, np.zeros(count)),
@@ -134,13 +133,3 @@ class Relaxation:
 
         readings = {limit: limit.reading(total) for limit in self._limits}
         return {limit: value for limit, value in readings.items() if limit.excess(value) > 1e-5}
-
-
-def _constant(matrix: Matrix, weights: Mapping[Account, float]) -> float:
-    return sum(weight * matrix.totals[account].constant for account, weight in weights.items())
-
-
-def _weighted(matrix: Matrix, weights: Mapping[Account, float]) -> Array:
-    parts = [weight * matrix.totals[account].per_column for account, weight in weights.items()]
-    total: Array = np.sum(parts, axis=0)
-    return total

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from gridloop.ems import settings
 from gridloop.ems.forecast import Outlook
-from gridloop.model.accounts import MONEY, Account
+from gridloop.model.accounts import Account
+from gridloop.model.objective import visible_weights
 from gridloop.model.program import Program
 from gridloop.model.series import Array
 from gridloop.model.site import Site
@@ -29,8 +29,7 @@ def usual_price(site: Site) -> float:
 def real_costs(site: Site, program: Program, outlook: Outlook, price: float) -> Array:
     """Cost per hour in units of `price`, by column, step and position."""
     dearest = max(price, *(load.spec.unserved_cost_per_kwh for load in site.loads))
-    weights = dict.fromkeys((*MONEY, Account.GUIDANCE), 1.0)
-    weights[Account.CO2_KG] = settings.carbon_price_per_kg(site)
+    weights = visible_weights(site) | {Account.GUIDANCE: 1.0}
     weights[Account.OVERRIDE_KWH] = 100 * dearest
     # Enough to recharge a store from fuel, but over the whole window less than shedding for it.
     cheapest = min(load.spec.unserved_cost_per_kwh for load in site.loads)

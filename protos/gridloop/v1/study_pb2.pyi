@@ -253,7 +253,8 @@ class Time(_message.Message):
     DAY_WEIGHTS_FIELD_NUMBER: _builtins.int
     start: _builtins.str
     """When the first step begins, in ISO 8601, such as "2026-01-01T00:00". Local time in `zone`,
-    unless it carries an offset.
+    unless it carries an offset. A study file may leave it out, for the client to take from its
+    dated files.
     """
     step_minutes: _builtins.int
     """The length of a step in minutes. It must divide a day."""

@@ -1,8 +1,20 @@
-"""The controller's weights, as the prices that they amount to."""
+"""What a predictive controller minimises: the costs that it can see, and its own weights."""
 
+from gridloop.model.accounts import MONEY, Account
 from gridloop.model.buses import shortfall_cost_per_kwh
 from gridloop.model.site import Site
+from gridloop.v1 import study_pb2
 from gridloop.v1.study_pb2 import Study
+
+
+def visible_weights(site: Site) -> dict[Account, float]:
+    """What a unit of each account costs in the controller's eyes."""
+    ems, weights = site.study.ems, dict.fromkeys(MONEY, 1.0)
+    if study_pb2.HIDDEN_COST_DEMAND_CHARGE in ems.ignores:
+        weights[Account.DEMAND_CHARGE] = 0.0
+    hidden = study_pb2.HIDDEN_COST_CARBON in ems.ignores
+    paid = 0.0 if hidden else site.study.finance.carbon_price_per_tonne
+    return weights | {Account.CO2_KG: (paid + ems.shadow_price_per_tonne) / 1000}
 
 
 def as_weighted(site: Site) -> Site:
