@@ -79,7 +79,7 @@ class Layer:
             raise
 
     def _merge(self, base: object, own: object, at: Steps) -> object:
-        if isinstance(base, Mapping) and isinstance(own, Mapping) and "file" not in base:
+        if isinstance(base, Mapping) and isinstance(own, Mapping) and not _is_source(base):
             return self._merge_sections(base, own, at)
         # Only the top level has lists of named things.
         if len(at) == 1 and isinstance(base, list) and isinstance(own, list | tuple) and own:
@@ -123,3 +123,8 @@ def _open(file: Path) -> Document:
     except FileError as error:
         raise LayerError(str(error), file, error.line) from None
     return document
+
+
+def _is_source(value: Mapping[str, object]) -> bool:
+    """Whether it says where a series or a tariff comes from, which a mix of two could not."""
+    return any(key in value for key in ("file", "daily", "wind"))

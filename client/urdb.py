@@ -109,7 +109,7 @@ def _read_demand(record: Record, tariff: Tariff) -> Iterator[str]:
         _add_demand(tariff, _tiers(structure[period]), when, None)
 
     ratchet, flat = _ratchet(record), record.get("flatdemandstructure", [])
-    months = record.get("flatdemandmonths", [0] * 12)
+    months = _periods(record.get("flatdemandmonths", [0] * 12))
     if flat and (len(months) != 12 or not all(period in range(len(flat)) for period in months)):
         raise ValueError("flatdemandmonths must name a period of flatdemandstructure for 12 months")
     # Months with the same rate share a charge, so that its ratchet sees all of their peaks.
@@ -176,14 +176,14 @@ def _timings(record: Record, kind: str, periods: int) -> dict[int, list[Timing]]
     days = {"weekday": tariff_pb2.DAYS_WEEKDAYS, "weekend": tariff_pb2.DAYS_WEEKENDS}
     for name, day in days.items() if periods else ():
         key = f"{kind}{name}schedule"
-        table = record.get(key, [[0] * 24] * 12 if periods == 1 else [])
+        table = [_periods(row) for row in record.get(key, [[0] * 24] * 12 * (periods == 1))]
         if [len(row) for row in table] != [24] * 12:
             raise ValueError(f"{key} must have 12 months of 24 hours")
         for month, row in enumerate(table, 1):
             if not all(period in range(periods) for period in row):
                 raise ValueError(f"{key} names a period that {kind}ratestructure does not have")
             for period in set(row):
-                months.setdefault((int(period), day, _spans(row, period)), []).append(month)
+                months.setdefault((period, day, _spans(row, period)), []).append(month)
     timings: dict[int, list[Timing]] = {}
     for (period, own_day, hours), own in sorted(months.items()):
         timing = Timing(months=own, days=tariff_pb2.Days.ValueType(own_day), hours=hours)
@@ -194,6 +194,12 @@ def _timings(record: Record, kind: str, periods: int) -> dict[int, list[Timing]]
 def _spans(row: Sequence[int], period: int) -> tuple[str, ...]:
     runs = (list(hours) for own, hours in groupby(range(24), row.__getitem__) if own == period)
     return tuple(f"{run[0]:02}:00-{run[-1] + 1:02}:00" for run in runs)
+
+
+def _periods(values: Sequence[Any]) -> list[int]:
+    """Period numbers, which other tools write as 1.0 or "1". A fraction names no period."""
+    numbers = [_number(value) for value in values]
+    return [int(number) if number.is_integer() else -1 for number in numbers]
 
 
 def _number(value: Any) -> float:

@@ -58,6 +58,8 @@ def _separator(lines: list[str], decimal_comma: bool) -> str:
     for mark in "\t;|":
         if 2 * sum(mark in line.strip(" ") for line in numeric) > len(numeric):
             return mark
+    if 2 * sum('","' in line for line in lines) > len(lines):
+        return ","
     if 2 * sum(bool(_ONE_NUMBER.fullmatch(line)) for line in numeric) > len(numeric):
         above = _line_above_numbers(lines)
         # "1,5" is one number under a single heading, and otherwise may be two.

@@ -83,3 +83,10 @@ def test_each_mistake_is_placed_in_its_own_file(read):
 )
 def test_a_bad_base_is_explained(read, own, base, start):
     assert any(text.startswith(start) for text in mistakes(read, own, base))
+
+
+def test_a_repeated_day_is_replaced_whole(read):
+    base = "time: {start: '2026-01-01T00:00'}\nloads:\n- {name: mill, unserved_cost_per_kwh: 1, "
+    base += f"demand_kw: {{daily: {[1] * 24}, scale: 5}}}}"
+    own = f"extends: site/base.yaml\nloads:\n- {{name: mill, demand_kw: {{daily: {[2] * 24}}}}}"
+    assert read(own, base).loads[0].demand_kw.values[0] == 2

@@ -80,3 +80,8 @@ def test_what_is_left_out_is_named(read):
 def test_a_rate_that_cannot_be_used_says_why(read, content, message):
     with pytest.raises(ValueError, match=message):
         read(content)
+
+
+def test_numbers_may_be_written_as_decimals_or_text(read):
+    spelt = {"energyweekendschedule": [["0"] * 24] * 12, "flatdemandmonths": [0.0] * 12}
+    assert read(RATE | spelt) == read(RATE)
