@@ -86,6 +86,86 @@ class Result(_message.Message):
         def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
         def WhichOneof(self, oneof_group: _Never) -> None: ...
 
+    @_typing.final
+    class IndicatorsEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.float
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.float = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    @_typing.final
+    class BaselineIndicatorsEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.float
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.float = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    @_typing.final
+    class EmsWeightsEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.float
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.float = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    @_typing.final
+    class ObjectiveWeightsEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.float
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.float = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
     DESIGN_FIELD_NUMBER: _builtins.int
     ANNUAL_COST_FIELD_NUMBER: _builtins.int
     NET_PRESENT_COST_FIELD_NUMBER: _builtins.int
@@ -114,6 +194,12 @@ class Result(_message.Message):
     WARNINGS_FIELD_NUMBER: _builtins.int
     CURRENCY_FIELD_NUMBER: _builtins.int
     TRIALS_FIELD_NUMBER: _builtins.int
+    INDICATORS_FIELD_NUMBER: _builtins.int
+    BASELINE_INDICATORS_FIELD_NUMBER: _builtins.int
+    OBJECTIVES_FIELD_NUMBER: _builtins.int
+    FRONT_FIELD_NUMBER: _builtins.int
+    EMS_WEIGHTS_FIELD_NUMBER: _builtins.int
+    OBJECTIVE_WEIGHTS_FIELD_NUMBER: _builtins.int
     annual_cost: _builtins.float
     """The level money per year that is worth the net present cost."""
     net_present_cost: _builtins.float
@@ -194,6 +280,32 @@ class Result(_message.Message):
     def trials(self) -> _containers.RepeatedCompositeFieldContainer[Global___Trial]:
         """Plans only. The designs sent to the EMS, in the order in which they were tried."""
 
+    @_builtins.property
+    def indicators(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]:
+        """The design's indicators, by lower-case name. One that does not exist for it is left out."""
+
+    @_builtins.property
+    def baseline_indicators(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]:
+        """The same for the site as it stands."""
+
+    @_builtins.property
+    def objectives(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Plans only. The names of the indicators that the search optimised."""
+
+    @_builtins.property
+    def front(self) -> _containers.RepeatedCompositeFieldContainer[Global___FrontDesign]:
+        """Plans with two or more objectives. Of the designs tried that keep the limits, those that no
+        other beats in all objectives, from best to worst in the first.
+        """
+
+    @_builtins.property
+    def ems_weights(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]:
+        """The fields of `ems.weights` that the search chose for this design. Set them on site."""
+
+    @_builtins.property
+    def objective_weights(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]:
+        """Genetic searches of two or more objectives. The weight that each had, adding up to 1."""
+
     def __init__(
         self,
         *,
@@ -225,10 +337,16 @@ class Result(_message.Message):
         warnings: _abc.Iterable[_builtins.str] | None = ...,
         currency: _builtins.str = ...,
         trials: _abc.Iterable[Global___Trial] | None = ...,
+        indicators: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
+        baseline_indicators: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
+        objectives: _abc.Iterable[_builtins.str] | None = ...,
+        front: _abc.Iterable[Global___FrontDesign] | None = ...,
+        ems_weights: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
+        objective_weights: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_evaluations", b"_evaluations", "_gap", b"_gap", "_lcoe", b"_lcoe", "_lower_bound", b"_lower_bound", "business_case", b"business_case", "evaluations", b"evaluations", "foresight", b"foresight", "gap", b"gap", "lcoe", b"lcoe", "lower_bound", b"lower_bound"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_evaluations", b"_evaluations", "_gap", b"_gap", "_lcoe", b"_lcoe", "_lower_bound", b"_lower_bound", "annual_cost", b"annual_cost", "business_case", b"business_case", "capital_cost", b"capital_cost", "co2_kg", b"co2_kg", "costs", b"costs", "currency", b"currency", "curtailed_kwh", b"curtailed_kwh", "design", b"design", "evaluations", b"evaluations", "foresight", b"foresight", "fuel_used", b"fuel_used", "gap", b"gap", "lcoe", b"lcoe", "longest_shortage_hours", b"longest_shortage_hours", "lower_bound", b"lower_bound", "net_present_cost", b"net_present_cost", "operating_cost", b"operating_cost", "renewable_share", b"renewable_share", "reserve_shortfall_kwh", b"reserve_shortfall_kwh", "running_hours", b"running_hours", "scenarios", b"scenarios", "served_kwh", b"served_kwh", "shadow_price_per_tonne", b"shadow_price_per_tonne", "trials", b"trials", "unserved_hours", b"unserved_hours", "unserved_kwh", b"unserved_kwh", "warnings", b"warnings", "worst_annual_cost", b"worst_annual_cost"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_evaluations", b"_evaluations", "_gap", b"_gap", "_lcoe", b"_lcoe", "_lower_bound", b"_lower_bound", "annual_cost", b"annual_cost", "baseline_indicators", b"baseline_indicators", "business_case", b"business_case", "capital_cost", b"capital_cost", "co2_kg", b"co2_kg", "costs", b"costs", "currency", b"currency", "curtailed_kwh", b"curtailed_kwh", "design", b"design", "ems_weights", b"ems_weights", "evaluations", b"evaluations", "foresight", b"foresight", "front", b"front", "fuel_used", b"fuel_used", "gap", b"gap", "indicators", b"indicators", "lcoe", b"lcoe", "longest_shortage_hours", b"longest_shortage_hours", "lower_bound", b"lower_bound", "net_present_cost", b"net_present_cost", "objective_weights", b"objective_weights", "objectives", b"objectives", "operating_cost", b"operating_cost", "renewable_share", b"renewable_share", "reserve_shortfall_kwh", b"reserve_shortfall_kwh", "running_hours", b"running_hours", "scenarios", b"scenarios", "served_kwh", b"served_kwh", "shadow_price_per_tonne", b"shadow_price_per_tonne", "trials", b"trials", "unserved_hours", b"unserved_hours", "unserved_kwh", b"unserved_kwh", "warnings", b"warnings", "worst_annual_cost", b"worst_annual_cost"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__evaluations: _TypeAlias = _typing.Literal["evaluations"]  # noqa: Y015
     _WhichOneofArgType__evaluations: _TypeAlias = _typing.Literal["_evaluations", b"_evaluations"]  # noqa: Y015
@@ -248,6 +366,116 @@ class Result(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__lower_bound) -> _WhichOneofReturnType__lower_bound | None: ...
 
 Global___Result: _TypeAlias = Result  # noqa: Y015
+
+@_typing.final
+class FrontDesign(_message.Message):
+    """One design on the Pareto front."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    @_typing.final
+    class DesignEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.float
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.float = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    @_typing.final
+    class EmsWeightsEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.float
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.float = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    @_typing.final
+    class IndicatorsEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.float
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.float = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    DESIGN_FIELD_NUMBER: _builtins.int
+    EMS_WEIGHTS_FIELD_NUMBER: _builtins.int
+    SHADOW_PRICE_PER_TONNE_FIELD_NUMBER: _builtins.int
+    INDICATORS_FIELD_NUMBER: _builtins.int
+    SCORE_FIELD_NUMBER: _builtins.int
+    CHOSEN_FIELD_NUMBER: _builtins.int
+    shadow_price_per_tonne: _builtins.float
+    """Money per tonne of CO2 that its EMS was told to add to its costs."""
+    score: _builtins.float
+    """How well it suits the study's `choice`, against the rest of the front. More is better."""
+    chosen: _builtins.bool
+    """Whether it is the design that the result describes."""
+    @_builtins.property
+    def design(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]:
+        """Sizes by asset name, fixed ones too, in kW, or kWh for a store."""
+
+    @_builtins.property
+    def ems_weights(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]:
+        """The fields of `ems.weights` that the search chose for it."""
+
+    @_builtins.property
+    def indicators(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]:
+        """Its indicators, by lower-case name. Those that count random failures are there only where the
+        study's objectives or `choice` need them.
+        """
+
+    def __init__(
+        self,
+        *,
+        design: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
+        ems_weights: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
+        shadow_price_per_tonne: _builtins.float = ...,
+        indicators: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
+        score: _builtins.float = ...,
+        chosen: _builtins.bool = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["chosen", b"chosen", "design", b"design", "ems_weights", b"ems_weights", "indicators", b"indicators", "score", b"score", "shadow_price_per_tonne", b"shadow_price_per_tonne"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___FrontDesign: _TypeAlias = FrontDesign  # noqa: Y015
 
 @_typing.final
 class Trial(_message.Message):
@@ -275,9 +503,30 @@ class Trial(_message.Message):
         def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
         def WhichOneof(self, oneof_group: _Never) -> None: ...
 
+    @_typing.final
+    class ObjectivesEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.float
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.float = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
     DESIGN_FIELD_NUMBER: _builtins.int
     ANNUAL_COST_FIELD_NUMBER: _builtins.int
     WITHIN_LIMITS_FIELD_NUMBER: _builtins.int
+    OBJECTIVES_FIELD_NUMBER: _builtins.int
     annual_cost: _builtins.float
     """Its annual cost under the study's EMS, in money per year."""
     within_limits: _builtins.bool
@@ -286,16 +535,21 @@ class Trial(_message.Message):
     def design(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]:
         """Sizes by asset name, in kW, or kWh for a store. Only those that the study leaves open."""
 
+    @_builtins.property
+    def objectives(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]:
+        """Its value in each of the search's objectives, by name. Empty where annual cost is the only one."""
+
     def __init__(
         self,
         *,
         design: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
         annual_cost: _builtins.float = ...,
         within_limits: _builtins.bool = ...,
+        objectives: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["annual_cost", b"annual_cost", "design", b"design", "within_limits", b"within_limits"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["annual_cost", b"annual_cost", "design", b"design", "objectives", b"objectives", "within_limits", b"within_limits"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
