@@ -9,6 +9,7 @@ from google.protobuf import message as _message
 from google.protobuf.internal import containers as _containers
 from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
 from gridloop.v1 import assets_pb2 as _assets_pb2
+from gridloop.v1 import choice_pb2 as _choice_pb2
 from gridloop.v1 import indicator_pb2 as _indicator_pb2
 from gridloop.v1 import values_pb2 as _values_pb2
 import builtins as _builtins
@@ -155,6 +156,7 @@ class Study(_message.Message):
     LIMITS_FIELD_NUMBER: _builtins.int
     SEARCH_FIELD_NUMBER: _builtins.int
     SCENARIOS_FIELD_NUMBER: _builtins.int
+    CHOICE_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """A title for reports."""
     @_builtins.property
@@ -213,6 +215,10 @@ class Study(_message.Message):
     def scenarios(self) -> _containers.RepeatedCompositeFieldContainer[Global___Scenario]:
         """Futures to weigh one design against. With none, the study as it stands is the only one."""
 
+    @_builtins.property
+    def choice(self) -> _choice_pb2.Choice:
+        """The stakeholders' ratings and judgments, by which one design is chosen from a front."""
+
     def __init__(
         self,
         *,
@@ -231,10 +237,11 @@ class Study(_message.Message):
         limits: Global___Limits | None = ...,
         search: Global___Search | None = ...,
         scenarios: _abc.Iterable[Global___Scenario] | None = ...,
+        choice: _choice_pb2.Choice | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["ems", b"ems", "finance", b"finance", "grid", b"grid", "limits", b"limits", "reserve", b"reserve", "search", b"search", "time", b"time"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["choice", b"choice", "ems", b"ems", "finance", b"finance", "grid", b"grid", "limits", b"limits", "reserve", b"reserve", "search", b"search", "time", b"time"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["ems", b"ems", "finance", b"finance", "fuels", b"fuels", "generators", b"generators", "grid", b"grid", "heaters", b"heaters", "limits", b"limits", "loads", b"loads", "name", b"name", "renewables", b"renewables", "reserve", b"reserve", "scenarios", b"scenarios", "search", b"search", "storage", b"storage", "time", b"time"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["choice", b"choice", "ems", b"ems", "finance", b"finance", "fuels", b"fuels", "generators", b"generators", "grid", b"grid", "heaters", b"heaters", "limits", b"limits", "loads", b"loads", "name", b"name", "renewables", b"renewables", "reserve", b"reserve", "scenarios", b"scenarios", "search", b"search", "storage", b"storage", "time", b"time"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
