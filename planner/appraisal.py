@@ -2,9 +2,10 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
+from gridloop.model.schedule import Table
 from gridloop.model.series import Array
 from gridloop.model.site import Site
 from gridloop.model.sizing import Design
@@ -12,6 +13,7 @@ from gridloop.planner import finance, limits
 from gridloop.planner.cases import Case
 from gridloop.planner.finance import Payments
 from gridloop.planner.operation import Operation
+from gridloop.planner.supply import Supply, examine
 from gridloop.v1.study_pb2 import Ems
 
 
@@ -48,6 +50,8 @@ class Run:
     case: Case
     operation: Operation
     warnings: tuple[str, ...]
+    # Worked out at once only for a study that compares designs by it.
+    supply: Supply | None = None
 
 
 @dataclass(frozen=True)
@@ -55,6 +59,9 @@ class Appraisal:
     site: Site
     candidate: Candidate
     runs: Sequence[Run]
+    # Fetches the setpoints of one of its runs.
+    setpoints: Callable[[Candidate, Case], Table] = field(compare=False, repr=False)
+    _supplies: dict[str, Supply] = field(default_factory=dict, init=False, compare=False)
 
     @cached_property
     def scenarios(self) -> dict[str, list[Run]]:
@@ -63,14 +70,35 @@ class Appraisal:
             grouped[run.case.scenario].append(run)
         return dict(grouped)
 
+    @property
+    def supplies(self) -> list[tuple[float, Supply]]:
+        """The first year of each scenario, with its probability."""
+        return [
+            (runs[0].case.probability, self._supply(runs[0])) for runs in self.scenarios.values()
+        ]
+
+    def _supply(self, run: Run) -> Supply:
+        # Not a cached_property: in Python 3.11 all studies would share its lock while one waits.
+        case = run.case
+        if case.scenario not in self._supplies:
+            self._supplies[case.scenario] = run.supply or examine(
+                case.site, self.candidate.design, self.setpoints(self.candidate, case)
+            )
+        return self._supplies[case.scenario]
+
+    def life_years(self, scenario: str, name: str) -> float:
+        hours = cycles = 0.0
+        for run in self.scenarios[scenario]:
+            hours += run.case.shares.mean() * run.operation.running_hours.get(name, 0.0)
+            cycles += run.case.shares.mean() * run.operation.cycles.get(name, 0.0)
+        return finance.life_years(
+            self.site.sizes[name].cost, self.site.study.finance, hours, cycles
+        )
+
     def payments_in(self, scenario: str) -> Iterator[Payments]:
         runs, terms = self.scenarios[scenario], self.site.study.finance
         for name, size in self.candidate.sizes:
-            cost, hours, cycles = self.site.sizes[name].cost, 0.0, 0.0
-            for run in runs:
-                hours += run.case.shares.mean() * run.operation.running_hours.get(name, 0.0)
-                cycles += run.case.shares.mean() * run.operation.cycles.get(name, 0.0)
-            life = finance.life_years(cost, terms, hours, cycles)
+            life = self.life_years(scenario, name)
             yield from (
                 one.times(size)
                 for one in finance.ownership_with_land(self.site.sizes[name], terms, life)

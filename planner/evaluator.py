@@ -13,8 +13,10 @@ from gridloop.model.site import Site
 from gridloop.planner.appraisal import Appraisal, Candidate, Run
 from gridloop.planner.cases import Case, cases_of
 from gridloop.planner.operation import add_up
+from gridloop.planner.supply import examine
 from gridloop.v1.ems_pb2 import SimulateRequest, SimulateResponse, State
-from gridloop.v1.study_pb2 import STRATEGY_PREDICTIVE
+from gridloop.v1.indicator_pb2 import INDICATOR_ANNUAL_COST
+from gridloop.v1.study_pb2 import STRATEGY_PREDICTIVE, Study
 
 _BATCH_STEPS, _MOST_IN_BATCH = 100_000, 16
 
@@ -32,13 +34,15 @@ class Evaluator:
         self.site, self.cases = site, cases_of(site)
         self.seen: dict[Candidate, Appraisal] = {}
         self._ems, self._threads, self._on_batch = ems, threads, on_batch
-        # Only the best candidate's setpoints are kept: a search tries hundreds.
-        self._best: tuple[Appraisal, Table] | None = None
+        self._best: Appraisal | None = None
+        # First years by scenario, of the best candidate and the last one asked for: a search
+        # tries too many to keep them all.
+        self._kept: dict[Candidate, dict[str, Table]] = {}
 
     @property
     def best(self) -> Appraisal:
         assert self._best, "nothing has been evaluated"
-        return self._best[0]
+        return self._best
 
     def appraise(self, candidates: Sequence[Candidate]) -> list[Appraisal]:
         new = [one for one in dict.fromkeys(candidates) if one not in self.seen]
@@ -51,18 +55,28 @@ class Evaluator:
         )
         for candidate, outcomes in zip(new, by_candidate, strict=True):
             runs, tables = zip(*outcomes, strict=True)
-            appraisal = self.seen[candidate] = Appraisal(self.site, candidate, runs)
+            appraisal = Appraisal(self.site, candidate, runs, self._first_year)
+            self.seen[candidate] = appraisal
             if self._best is None or appraisal.rank < self.best.rank:
-                self._best = appraisal, tables[0]
+                by_case = zip(self.cases, tables, strict=True)
+                firsts = {case.scenario: table for case, table in by_case if case.year == 1}
+                self._best, self._kept = appraisal, {candidate: firsts}
         if new:
             self._on_batch()
         return [self.seen[candidate] for candidate in candidates]
 
     def setpoints(self, appraisal: Appraisal) -> Table:
         """An appraised design's dispatch in the first case."""
-        if self._best and self._best[0] is appraisal:
-            return self._best[1]
-        return self._run([appraisal.candidate], self.cases[0])[0][1]
+        return self._first_year(appraisal.candidate, self.cases[0])
+
+    def _first_year(self, candidate: Candidate, case: Case) -> Table:
+        if candidate not in self._kept:
+            best = self.best.candidate
+            self._kept = {best: self._kept[best], candidate: {}}
+        kept = self._kept[candidate]
+        if case.scenario not in kept:
+            kept[case.scenario] = self._run([candidate], case)[0][1]
+        return kept[case.scenario]
 
     def _batch_size(self, count: int) -> int:
         """Rules are so quick that a call costs as much as a run. Still leave every worker some."""
@@ -103,4 +117,12 @@ def _cost(
     if faults := violations(case.site, design, State(), case.site.series, table):
         message = "the EMS returned setpoints that the plant cannot follow: "
         raise ControllerError(message + "; ".join(faults[:5]))
-    return Run(case, add_up(case.site, design, table), tuple(warnings)), table
+    is_compared = case.year == 1 and _compares_indicators(case.site.study)
+    supply = examine(case.site, design, table) if is_compared else None
+    return Run(case, add_up(case.site, design, table), tuple(warnings), supply), table
+
+
+def _compares_indicators(study: Study) -> bool:
+    """Whether any design tried may be reported, and not just the cheapest."""
+    objectives = set(study.search.objectives)
+    return bool(objectives - {INDICATOR_ANNUAL_COST}) or study.HasField("choice")
