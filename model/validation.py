@@ -7,6 +7,7 @@ from google.protobuf.message import Message
 
 from gridloop.model.assets.kinds import specs
 from gridloop.model.calendar import MINUTES_PER_DAY, time_problems
+from gridloop.model.choice import choice_problems
 from gridloop.model.problems import Problem
 from gridloop.model.rules import rule_problems, submessages
 from gridloop.model.scenarios import scenario_problems
@@ -22,6 +23,7 @@ def find_problems(study: Study) -> list[Problem]:
     found += _name_problems(study)
     found += _length_problems(study)
     found += _year_problems(study)
+    found += choice_problems(study)
     if not found:
         found += scenario_problems(study)
 
