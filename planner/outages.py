@@ -100,9 +100,10 @@ class OutageTable:
 def _merged(kw: Array, probability: Array, flow: Array) -> OutageTable:
     """Join the states of all but equal capacity, at their mean."""
     rows = np.rint(kw.clip(0) * _MOST_ROWS / (kw.max() or 1)).astype(int)
-    total, moment, flows = (np.bincount(rows, by) for by in (probability, probability * kw, flow))
+    weights = (probability, probability * kw, flow)
+    total, moment, flows = (np.bincount(rows, weight).astype(float) for weight in weights)
     kept = total > _NEGLIGIBLE**2
-    return OutageTable(moment[kept] / total[kept], total[kept].astype(float), flows[kept] * 1.0)
+    return OutageTable(moment[kept] / total[kept], total[kept], flows[kept])
 
 
 def joint_states(fleets: Sequence[Fleet]) -> Iterator[tuple[Array | float, float, float]]:

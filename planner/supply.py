@@ -38,7 +38,8 @@ def examine(site: Site, design: Design, table: Table) -> Supply:
     generators = [unit for unit in site.generators if unit.carrier == ELECTRICITY]
     demand = total(load.key(part) for load in loads for part in ("served_kw", "unserved_kw"))
     covered = total(asset.key("kw") for asset in (*site.renewables, *stores))
-    other = total(asset.key("kw") for asset in (*generators, site.grid) if asset)
+    other = total(unit.key("kw") for unit in generators)
+    other += total([site.grid.key("kw")] if site.grid else [])
     uncovered = np.maximum(demand - covered, 0)
     dumped = total(plant.key("curtailed_kw") for plant in site.renewables)
     dumped += table.get(f"{ELECTRICITY}.dumped_kw", 0.0)

@@ -37,7 +37,7 @@ class _IndicatorEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Indicator.V
     INDICATOR_DAILY_FIXED_COST: _Indicator.ValueType  # 6
     """Money per day: the annual cost of investment alone, over 365."""
     INDICATOR_RUNNING_COST: _Indicator.ValueType  # 7
-    """Money per year for fuel, upkeep and the grid bill."""
+    """Money per year for fuel, the grid bill and all upkeep, fixed upkeep too."""
     INDICATOR_POLLUTANT_COST: _Indicator.ValueType  # 8
     """Money per year for CO2, SOx and NOx."""
     INDICATOR_UNSERVED_KWH: _Indicator.ValueType  # 9
@@ -45,13 +45,13 @@ class _IndicatorEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Indicator.V
     INDICATOR_LOAD_LOSS_PROBABILITY: _Indicator.ValueType  # 10
     """That energy as a share of demand."""
     INDICATOR_LPSP: _Indicator.ValueType  # 11
-    """The share of electric demand that renewables and stores could not have supplied."""
+    """The share of electric demand that renewables and stores did not supply."""
     INDICATOR_SAIDI_HOURS: _Indicator.ValueType  # 12
     """Hours per year that the mean customer is without supply, counting random failures."""
     INDICATOR_SAIFI: _Indicator.ValueType  # 13
     """Interruptions per year of the mean customer, counting random failures."""
     INDICATOR_ENERGY_NOT_SUPPLIED_KWH: _Indicator.ValueType  # 14
-    """kWh per year expected to go unsupplied, counting random failures."""
+    """kWh of electricity per year expected to go unsupplied, counting random failures."""
     INDICATOR_RENEWABLE_CAPACITY_SHARE: _Indicator.ValueType  # 15
     """The renewables' share of the kW of electric generation installed. More is better."""
     INDICATOR_RENEWABLE_HOURS_SHARE: _Indicator.ValueType  # 16
@@ -99,7 +99,7 @@ INDICATOR_OPERATING_COST: Indicator.ValueType  # 5
 INDICATOR_DAILY_FIXED_COST: Indicator.ValueType  # 6
 """Money per day: the annual cost of investment alone, over 365."""
 INDICATOR_RUNNING_COST: Indicator.ValueType  # 7
-"""Money per year for fuel, upkeep and the grid bill."""
+"""Money per year for fuel, the grid bill and all upkeep, fixed upkeep too."""
 INDICATOR_POLLUTANT_COST: Indicator.ValueType  # 8
 """Money per year for CO2, SOx and NOx."""
 INDICATOR_UNSERVED_KWH: Indicator.ValueType  # 9
@@ -107,13 +107,13 @@ INDICATOR_UNSERVED_KWH: Indicator.ValueType  # 9
 INDICATOR_LOAD_LOSS_PROBABILITY: Indicator.ValueType  # 10
 """That energy as a share of demand."""
 INDICATOR_LPSP: Indicator.ValueType  # 11
-"""The share of electric demand that renewables and stores could not have supplied."""
+"""The share of electric demand that renewables and stores did not supply."""
 INDICATOR_SAIDI_HOURS: Indicator.ValueType  # 12
 """Hours per year that the mean customer is without supply, counting random failures."""
 INDICATOR_SAIFI: Indicator.ValueType  # 13
 """Interruptions per year of the mean customer, counting random failures."""
 INDICATOR_ENERGY_NOT_SUPPLIED_KWH: Indicator.ValueType  # 14
-"""kWh per year expected to go unsupplied, counting random failures."""
+"""kWh of electricity per year expected to go unsupplied, counting random failures."""
 INDICATOR_RENEWABLE_CAPACITY_SHARE: Indicator.ValueType  # 15
 """The renewables' share of the kW of electric generation installed. More is better."""
 INDICATOR_RENEWABLE_HOURS_SHARE: Indicator.ValueType  # 16
