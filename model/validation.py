@@ -11,6 +11,7 @@ from gridloop.model.choice import choice_problems
 from gridloop.model.problems import Problem
 from gridloop.model.rules import rule_problems, submessages
 from gridloop.model.scenarios import scenario_problems
+from gridloop.model.search import search_problems
 from gridloop.v1.study_pb2 import Study
 from gridloop.v1.values_pb2 import Series
 
@@ -23,6 +24,7 @@ def find_problems(study: Study) -> list[Problem]:
     found += _name_problems(study)
     found += _length_problems(study)
     found += _year_problems(study)
+    found += search_problems(study)
     found += choice_problems(study)
     if not found:
         found += scenario_problems(study)

@@ -19,7 +19,7 @@ def evaluate(request: EvaluateRequest, ems: Ems, send: Callable[[EvaluateRespons
     site = Site.from_study(request.study, within="study")
     design = site.design(request.design)
     is_new = any(size and not site.sizes[name].exists for name, size in design.items())
-    is_steered = any(shadow_price_range(site))
+    is_steered = any(shadow_price_range(site)) or site.study.ems.HasField("weights")
     with ThreadPoolExecutor(_THREADS) as threads:
         evaluator = Evaluator(site, ems, threads)
         baseline = start_baseline(site, ems, threads) if is_new or is_steered else None

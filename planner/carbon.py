@@ -34,20 +34,25 @@ def shadow_price_range(site: Site) -> tuple[float, float]:
     return stated, max(stated, 0.9 * min(prices, default=0.0))
 
 
-def under_cap(evaluator: Evaluator, design: Design) -> Appraisal:
+def under_cap(
+    evaluator: Evaluator, design: Design, weights: tuple[tuple[str, float], ...] = ()
+) -> Appraisal:
     """Appraise a design at the lowest shadow price that meets the cap, or else at the study's."""
 
+    def at(price: float) -> Candidate:
+        return Candidate(tuple(design.items()), price, weights)
+
     def lowest_within(prices: list[float]) -> int | None:
-        tried = evaluator.appraise([Candidate.of(design, price) for price in prices])
+        tried = evaluator.appraise([at(price) for price in prices])
         return next((i for i, one in enumerate(tried) if one.excesses.get(CO2, 0) <= 0), None)
 
     stated, high = shadow_price_range(evaluator.site)
     if lowest_within([stated]) is not None or high == stated or lowest_within([high]) is None:
-        return evaluator.appraise([Candidate.of(design, stated)])[0]
+        return evaluator.appraise([at(stated)])[0]
     low = max(stated, high / 4096)
     for _ in range(_ROUNDS):
         prices = np.geomspace(low, high, 4).tolist()
         prices[-1], found = high, lowest_within(prices[1:3])
         index = 3 if found is None else 1 + found
         low, high = prices[index - 1], prices[index]
-    return evaluator.appraise([Candidate.of(design, high)])[0]
+    return evaluator.appraise([at(high)])[0]

@@ -3,7 +3,9 @@
 import math
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
+from typing import TYPE_CHECKING
 
+from gridloop.model.choice import objectives
 from gridloop.model.problems import LimitError, Problem
 from gridloop.model.schedule import Table
 from gridloop.model.site import Site
@@ -20,11 +22,14 @@ from gridloop.planner.space import Space
 from gridloop.v1 import planner_pb2
 from gridloop.v1.result_pb2 import Foresight, Result
 
+if TYPE_CHECKING:
+    from gridloop.planner.front.inquiry import Inquiry
+
 
 def choose_design(
     site: Site, ems: Ems, threads: Executor, report: Callable[[planner_pb2.Progress], None]
 ) -> tuple[Result, Table]:
-    """The cheapest design found within the limits, and its setpoints."""
+    """The best design found within the limits, and its setpoints."""
     space, progress = Space.of(site), planner_pb2.Progress(stage=planner_pb2.STAGE_BOUND)
 
     def on_round(lower: float, upper: float) -> None:
@@ -44,21 +49,40 @@ def choose_design(
 
     report(progress)
     evaluator = Evaluator(site, ems, threads, on_batch)
-    trials = most_trials(site, len(evaluator.cases), len(space.names))
+    inquiry, cases = _inquiry(site, space), len(evaluator.cases)
+    trials = inquiry.most_trials(cases) if inquiry else most_trials(site, cases, len(space.names))
     baseline = start_baseline(site, ems, threads)
     bound = bounds.prove_bound(space, evaluator.cases, threads, on_round)
     _raise_unreachable(bound)
-    foresight = under_cap(evaluator, space.design(bound.built.sizes))
-    search(Terrain(space, evaluator, bound, trials))
-    best = _best_at_lowest_price(evaluator)
+    if inquiry:
+        finding = inquiry.run(evaluator, bound.built.sizes, baseline.result(), trials)
+        foresight, best = finding.start, finding.chosen.appraisal
+    else:
+        foresight = under_cap(evaluator, space.design(bound.built.sizes))
+        search(Terrain(space, evaluator, bound, trials))
+        best = _best_at_lowest_price(evaluator)
     _raise_unmet(best, len(evaluator.seen))
 
     result = to_result(best, baseline.result())
     _add_bound(result, bound, foresight)
     result.evaluations = len(evaluator.seen)
+    result.objectives.extend(objectives(site.study))
     result.trials.extend(map(to_trial, evaluator.seen.values()))
+    if inquiry:
+        finding.add_to(result)
     result.warnings.extend(_at_their_limits(site, best))
     return result, evaluator.setpoints(best)
+
+
+def _inquiry(site: Site, space: Space) -> "Inquiry | None":
+    """None where the bound can guide the search, which is far quicker."""
+    terms = site.study.search
+    is_plain = not terms.method and not terms.weights.ListFields()
+    if is_plain and objectives(site.study) == ["annual_cost"]:
+        return None
+    from gridloop.planner.front.inquiry import Inquiry  # pymoo is slow to import
+
+    return Inquiry(site, space)
 
 
 def _best_at_lowest_price(evaluator: Evaluator) -> Appraisal:
@@ -111,4 +135,5 @@ def _at_their_limits(site: Site, best: Appraisal) -> Iterator[str]:
     for name, size in best.candidate.sizes:
         if (sizing := site.sizes[name]).is_open and math.isclose(size, sizing.high):
             largest = f"{size:,.6g} {sizing.measure}"
-            yield f"{name} is at its largest allowed size, {largest}. A higher max may cost less."
+            gain = "cost less" if objectives(site.study) == ["annual_cost"] else "do better"
+            yield f"{name} is at its largest allowed size, {largest}. A higher max may {gain}."

@@ -8,6 +8,8 @@ from gridloop.model.accounts import Account
 from gridloop.planner import finance, limits
 from gridloop.planner.appraisal import Appraisal
 from gridloop.planner.business import business_case
+from gridloop.planner.choosing import strategic
+from gridloop.planner.indicators import measure
 from gridloop.planner.operation import Operation
 from gridloop.v1.result_pb2 import CostItem, Result, ScenarioCost, Trial
 
@@ -20,6 +22,7 @@ def to_result(appraisal: Appraisal, baseline: Appraisal) -> Result:
 
     served, used = total(Account.SERVED_KWH), total(Account.USED_KWH)
     scenarios = list(_scenario_costs(appraisal))
+    indicators, standing = measure(appraisal), measure(baseline)
     result = Result(
         design=design,
         currency=site.study.finance.currency,
@@ -43,6 +46,9 @@ def to_result(appraisal: Appraisal, baseline: Appraisal) -> Result:
         scenarios=scenarios if site.study.scenarios else [],
         worst_annual_cost=max(scenario.annual_cost for scenario in scenarios),
         warnings=dict.fromkeys(_warnings(appraisal)),
+        indicators=indicators | strategic(site.study, indicators, standing),
+        baseline_indicators=standing | strategic(site.study, standing, standing),
+        ems_weights=dict(appraisal.candidate.weights),
     )
     for runs in appraisal.scenarios.values():
         weight, operation = runs[0].case.probability, runs[0].operation

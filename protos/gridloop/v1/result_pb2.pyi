@@ -7,6 +7,7 @@ from collections import abc as _abc
 from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
 from google.protobuf.internal import containers as _containers
+from gridloop.v1 import choice_pb2 as _choice_pb2
 import builtins as _builtins
 import sys
 import typing as _typing
@@ -166,6 +167,26 @@ class Result(_message.Message):
         def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
         def WhichOneof(self, oneof_group: _Never) -> None: ...
 
+    @_typing.final
+    class ObjectiveSpansEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.float
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.float = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
     DESIGN_FIELD_NUMBER: _builtins.int
     ANNUAL_COST_FIELD_NUMBER: _builtins.int
     NET_PRESENT_COST_FIELD_NUMBER: _builtins.int
@@ -200,6 +221,8 @@ class Result(_message.Message):
     FRONT_FIELD_NUMBER: _builtins.int
     EMS_WEIGHTS_FIELD_NUMBER: _builtins.int
     OBJECTIVE_WEIGHTS_FIELD_NUMBER: _builtins.int
+    OBJECTIVE_SPANS_FIELD_NUMBER: _builtins.int
+    RANKING_FIELD_NUMBER: _builtins.int
     annual_cost: _builtins.float
     """The level money per year that is worth the net present cost."""
     net_present_cost: _builtins.float
@@ -306,6 +329,14 @@ class Result(_message.Message):
     def objective_weights(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]:
         """Genetic searches of two or more objectives. The weight that each had, adding up to 1."""
 
+    @_builtins.property
+    def objective_spans(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]:
+        """The same searches. What each objective was divided by before weighting, in its own unit."""
+
+    @_builtins.property
+    def ranking(self) -> _choice_pb2.Ranking:
+        """Plans with a front. How its designs were scored."""
+
     def __init__(
         self,
         *,
@@ -343,10 +374,12 @@ class Result(_message.Message):
         front: _abc.Iterable[Global___FrontDesign] | None = ...,
         ems_weights: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
         objective_weights: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
+        objective_spans: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
+        ranking: _choice_pb2.Ranking | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_evaluations", b"_evaluations", "_gap", b"_gap", "_lcoe", b"_lcoe", "_lower_bound", b"_lower_bound", "business_case", b"business_case", "evaluations", b"evaluations", "foresight", b"foresight", "gap", b"gap", "lcoe", b"lcoe", "lower_bound", b"lower_bound"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_evaluations", b"_evaluations", "_gap", b"_gap", "_lcoe", b"_lcoe", "_lower_bound", b"_lower_bound", "business_case", b"business_case", "evaluations", b"evaluations", "foresight", b"foresight", "gap", b"gap", "lcoe", b"lcoe", "lower_bound", b"lower_bound", "ranking", b"ranking"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_evaluations", b"_evaluations", "_gap", b"_gap", "_lcoe", b"_lcoe", "_lower_bound", b"_lower_bound", "annual_cost", b"annual_cost", "baseline_indicators", b"baseline_indicators", "business_case", b"business_case", "capital_cost", b"capital_cost", "co2_kg", b"co2_kg", "costs", b"costs", "currency", b"currency", "curtailed_kwh", b"curtailed_kwh", "design", b"design", "ems_weights", b"ems_weights", "evaluations", b"evaluations", "foresight", b"foresight", "front", b"front", "fuel_used", b"fuel_used", "gap", b"gap", "indicators", b"indicators", "lcoe", b"lcoe", "longest_shortage_hours", b"longest_shortage_hours", "lower_bound", b"lower_bound", "net_present_cost", b"net_present_cost", "objective_weights", b"objective_weights", "objectives", b"objectives", "operating_cost", b"operating_cost", "renewable_share", b"renewable_share", "reserve_shortfall_kwh", b"reserve_shortfall_kwh", "running_hours", b"running_hours", "scenarios", b"scenarios", "served_kwh", b"served_kwh", "shadow_price_per_tonne", b"shadow_price_per_tonne", "trials", b"trials", "unserved_hours", b"unserved_hours", "unserved_kwh", b"unserved_kwh", "warnings", b"warnings", "worst_annual_cost", b"worst_annual_cost"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_evaluations", b"_evaluations", "_gap", b"_gap", "_lcoe", b"_lcoe", "_lower_bound", b"_lower_bound", "annual_cost", b"annual_cost", "baseline_indicators", b"baseline_indicators", "business_case", b"business_case", "capital_cost", b"capital_cost", "co2_kg", b"co2_kg", "costs", b"costs", "currency", b"currency", "curtailed_kwh", b"curtailed_kwh", "design", b"design", "ems_weights", b"ems_weights", "evaluations", b"evaluations", "foresight", b"foresight", "front", b"front", "fuel_used", b"fuel_used", "gap", b"gap", "indicators", b"indicators", "lcoe", b"lcoe", "longest_shortage_hours", b"longest_shortage_hours", "lower_bound", b"lower_bound", "net_present_cost", b"net_present_cost", "objective_spans", b"objective_spans", "objective_weights", b"objective_weights", "objectives", b"objectives", "operating_cost", b"operating_cost", "ranking", b"ranking", "renewable_share", b"renewable_share", "reserve_shortfall_kwh", b"reserve_shortfall_kwh", "running_hours", b"running_hours", "scenarios", b"scenarios", "served_kwh", b"served_kwh", "shadow_price_per_tonne", b"shadow_price_per_tonne", "trials", b"trials", "unserved_hours", b"unserved_hours", "unserved_kwh", b"unserved_kwh", "warnings", b"warnings", "worst_annual_cost", b"worst_annual_cost"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__evaluations: _TypeAlias = _typing.Literal["evaluations"]  # noqa: Y015
     _WhichOneofArgType__evaluations: _TypeAlias = _typing.Literal["_evaluations", b"_evaluations"]  # noqa: Y015
@@ -442,7 +475,7 @@ class FrontDesign(_message.Message):
     shadow_price_per_tonne: _builtins.float
     """Money per tonne of CO2 that its EMS was told to add to its costs."""
     score: _builtins.float
-    """How well it suits the study's `choice`, against the rest of the front. More is better."""
+    """How well it suits the study's `choice`, against the rest of the front: 0 to 1, best highest."""
     chosen: _builtins.bool
     """Whether it is the design that the result describes."""
     @_builtins.property
@@ -455,9 +488,7 @@ class FrontDesign(_message.Message):
 
     @_builtins.property
     def indicators(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]:
-        """Its indicators, by lower-case name. Those that count random failures are there only where the
-        study's objectives or `choice` need them.
-        """
+        """Its indicators, by lower-case name."""
 
     def __init__(
         self,
