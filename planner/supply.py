@@ -37,7 +37,8 @@ def examine(site: Site, design: Design, table: Table) -> Supply:
     stores = [store for store in site.storage if store.carrier == ELECTRICITY]
     generators = [unit for unit in site.generators if unit.carrier == ELECTRICITY]
     demand = total(load.key(part) for load in loads for part in ("served_kw", "unserved_kw"))
-    covered = total(asset.key("kw") for asset in (*site.renewables, *stores))
+    covered = total(plant.key("kw") for plant in site.renewables)
+    covered += total(store.key("kw") for store in stores)
     other = total(unit.key("kw") for unit in generators)
     other += total([site.grid.key("kw")] if site.grid else [])
     uncovered = np.maximum(demand - covered, 0)
