@@ -13,7 +13,7 @@ from gridloop.cli.progress import showing_progress
 from gridloop.cli.studies import Ems, Planner, check_options, writing_to
 from gridloop.client.connection import connect
 from gridloop.client.errors import ServiceError
-from gridloop.model.problems import Problem, StudyError, raise_any
+from gridloop.model.problems import Problem, StudyError, raise_any, suggest
 
 if TYPE_CHECKING:
     from gridloop.client import Outcome, PlannerClient
@@ -27,17 +27,27 @@ Out = Annotated[
     Path,
     typer.Option(metavar="DIR", help="The folder for comparison.csv and each study's results."),
 ]
+Indicators = Annotated[
+    str, typer.Option(metavar="NAMES", help="Indicators to add, with commas between, or 'all'.")
+]
 
 _TABLE = "comparison.csv"
 
 
-def compare(sources: Sources, out: Out, planner: Planner = None, ems: Ems = None) -> None:
+def compare(
+    sources: Sources,
+    out: Out,
+    indicators: Indicators = "",
+    planner: Planner = None,
+    ems: Ems = None,
+) -> None:
     """Set several studies or results side by side."""
     from gridloop.cli.sidebyside import print_comparison
     from gridloop.client import comparison
     from gridloop.client.outcome import replacing
 
     check_options(out, planner, ems, files=[_TABLE])
+    wanted = _indicators(indicators)
     named = dict(zip(_headings(sources), sources, strict=True))
     with reporting_failures():
         studies, results = _read(named)
@@ -51,13 +61,24 @@ def compare(sources: Sources, out: Out, planner: Planner = None, ems: Ems = None
                         outcome.write(out / name)
                     results[name] = outcome.result
     results = {name: results[name] for name in named}
-    lines = comparison.compare(results.values())
+    lines = comparison.compare(results.values(), wanted)
     print_comparison(results, lines)
     with writing_to(out):
         out.mkdir(parents=True, exist_ok=True)
         with replacing(out / _TABLE) as file:
             comparison.write_comparison(results, lines, file)
     typer.echo(f"Wrote {printable(typer.format_filename(out / _TABLE))}")
+
+
+def _indicators(given: str) -> Sequence[str]:
+    from gridloop.model.indicators import NAMES
+
+    names = list(dict.fromkeys(given.lower().replace(",", " ").split()))
+    for name in names:
+        if name not in (*NAMES, "all"):
+            reason = printable(f"there is no {name!r}; {suggest(name, NAMES)}")
+            fail(ExitCode.USAGE, f"Error: --indicators: {reason}")
+    return NAMES if "all" in names else names
 
 
 def _headings(sources: Sequence[Path]) -> list[str]:
@@ -110,7 +131,8 @@ def _run(client: "PlannerClient", name: str, file: Path, study: "Study") -> "Out
     from gridloop.model.site import Site
 
     with _naming(file), showing_progress("Simulating", subject=name) as progress:
-        if any(size.is_open for size in Site.from_study(study).sizes.values()):
+        sizes = Site.from_study(study).sizes.values()
+        if any(size.is_open for size in sizes) or study.search.weights.ListFields():
             return client.plan(file, progress=progress)
         return client.evaluate(file)
 

@@ -22,7 +22,12 @@ Out = Annotated[
     Path, typer.Option(metavar="DIR", help="The folder for the report and the results.")
 ]
 Design = Annotated[
-    Path | None, typer.Option(metavar="FILE", help="A result.json to take the open sizes from.")
+    Path | None,
+    typer.Option(metavar="FILE", help="A result.json or front.csv to take the open sizes from."),
+]
+Row = Annotated[
+    int | None,
+    typer.Option(metavar="N", min=1, help="Take this row of its front, not the chosen design."),
 ]
 Planner = Annotated[
     str | None, typer.Option(metavar="HOST:PORT", help="Use this planner instead of starting one.")
@@ -46,13 +51,19 @@ def plan(study: StudyFile, out: Out, planner: Planner = None, ems: Ems = None) -
 
 
 def evaluate(
-    study: StudyFile, out: Out, design: Design = None, planner: Planner = None, ems: Ems = None
+    study: StudyFile,
+    out: Out,
+    design: Design = None,
+    row: Row = None,
+    planner: Planner = None,
+    ems: Ems = None,
 ) -> None:
     """Cost one design under the study's controller."""
     check_options(out, planner, ems)
+    _check_design(design, row, out)
     with reporting_failures(), connect(planner, ems=ems) as client:
         with showing_progress("Simulating"):
-            outcome = client.evaluate(study, design)
+            outcome = client.evaluate(study, design, row=row)
         _deliver(outcome, out)
 
 
@@ -60,7 +71,7 @@ def check_options(
     out: Path,
     planner: str | None,
     ems: str | None,
-    files: Sequence[str] = ("result.json", "dispatch.csv", "report.html"),
+    files: Sequence[str] = ("result.json", "dispatch.csv", "front.csv", "report.html"),
 ) -> None:
     if planner is not None and ems is not None:
         reason = "a running planner already has its EMS"
@@ -71,6 +82,19 @@ def check_options(
         _check_address("--ems", ems)
     with writing_to(out):
         _check_writable(out, files)
+
+
+def _check_design(design: Path | None, row: int | None, out: Path) -> None:
+    if design is None:
+        if row is not None:
+            fail(ExitCode.USAGE, "Error: --row needs --design, with a front.csv or a result.json")
+    elif (
+        design.name in ("front.csv", "result.json")
+        and (out / "front.csv").exists()
+        and os.path.realpath(design.parent) == os.path.realpath(out)
+    ):
+        reason = f"the results would replace the front in {out}"
+        fail(ExitCode.USAGE, f"Error: {reason}; choose another --out")
 
 
 def _check_address(option: str, address: str) -> None:

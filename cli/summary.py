@@ -32,10 +32,13 @@ def print_summary(outcome: Outcome, written: Sequence[Path]) -> None:
     is_plan = result.HasField("evaluations")
     sections = {
         "What to build" if is_plan else "The design": facts.design(result, site),
+        "Objectives": facts.objectives(result),
+        "The front": facts.front(result),
         "What it costs": facts.costs(result, site),
         "Where the money goes": facts.breakdown(result),
         "Against building nothing": facts.business_case(result),
         "How it runs": facts.operation(result, site),
+        "The controller's weights": facts.ems_weights(result),
         "Scenarios": facts.scenarios(result),
         "Sizing with perfect foresight instead": facts.foresight(result, site),
         "How close to the best": facts.gap(result),

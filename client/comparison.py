@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import TextIO
 
 from gridloop.client.dispatchfile import as_text
+from gridloop.model.indicators import label_of, unit_of
 from gridloop.v1.result_pb2 import Result
 
 PER_UNIT, SHARE = "per unit", "share"
@@ -26,7 +27,7 @@ _Reader = Callable[[Result], float | None]
 _Entry = tuple[str, str, _Reader]
 
 
-def compare(results: Iterable[Result]) -> list[Line]:
+def compare(results: Iterable[Result], indicators: Iterable[str] = ()) -> list[Line]:
     """The lines that apply to any of the results, which share one currency."""
     every = list(results)
     money = next((result.currency for result in every if result.currency), "money")
@@ -35,6 +36,7 @@ def compare(results: Iterable[Result]) -> list[Line]:
         "Cost per unit of the baseline": _per_unit(every),
         "Business case": _business_case(money),
         "Operation": _operation(),
+        "Indicators": _indicators(indicators, money),
         "Joint sizing": _joint_sizing(every, money),
     }
     lines = [
@@ -112,6 +114,14 @@ def _operation() -> Iterator[_Entry]:
     yield "Renewable share", SHARE, lambda result: result.renewable_share
     yield "CO2", "t/year", lambda result: result.co2_kg / 1000
     yield "Unserved", "kWh/year", lambda result: result.unserved_kwh
+
+
+def _indicators(names: Iterable[str], money: str) -> Iterator[_Entry]:
+    def value_of(name: str) -> _Reader:
+        return lambda result: result.indicators.get(name)
+
+    for name in names:
+        yield label_of(name), unit_of(name, money), value_of(name)
 
 
 def _joint_sizing(results: list[Result], money: str) -> Iterator[_Entry]:

@@ -1,15 +1,16 @@
 """What a plan or an evaluation gives back."""
 
 import os
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from datetime import datetime
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import TextIO
 
 from gridloop.client.dispatchfile import write_dispatch
+from gridloop.client.frontfile import to_front_columns, write_front
 from gridloop.client.resultfile import write_result
 from gridloop.model.series import Array
 from gridloop.model.site import Site
@@ -34,27 +35,34 @@ class Outcome:
         """When each step begins."""
         return [datetime.fromisoformat(stamp) for stamp in self._site.calendar.timestamps()]
 
-    def write(self, folder: str | os.PathLike[str]) -> list[Path]:
-        """Write result.json, dispatch.csv and report.html, and return their paths.
+    @cached_property
+    def front(self) -> Mapping[str, Array]:
+        """The columns of front.csv, each with a value for each of `result.front`. Or else empty."""
+        return to_front_columns(self.result, self._site.sizes)
 
-        The folder is made if need be.
+    def write(self, folder: str | os.PathLike[str]) -> list[Path]:
+        """Write result.json, dispatch.csv, report.html and any front.csv, and return their paths.
+
+        The folder is made if need be. An earlier front.csv goes with the results that it was from.
         """
         from gridloop.client.report.contents import write_report
 
-        paths = [Path(folder, name) for name in ("result.json", "dispatch.csv", "report.html")]
+        site = self._site
+        writers: dict[str, Callable[[TextIO], None]] = {
+            "result.json": partial(write_result, self.result),
+            "dispatch.csv": partial(write_dispatch, site.calendar.timestamps(), self.dispatch),
+            **({"front.csv": partial(write_front, self.front)} if self.front else {}),
+            "report.html": partial(write_report, site, self.result, self.dispatch),
+        }
         Path(folder).mkdir(parents=True, exist_ok=True)
-        with (
-            replacing(paths[0]) as result,
-            replacing(paths[1]) as dispatch,
-            replacing(paths[2]) as report,
-        ):
-            write_result(self.result, result)
-            write_dispatch(self._site.calendar.timestamps(), self.dispatch, dispatch)
-            # A full disk must show itself before any of the three takes its place.
-            result.flush()
-            dispatch.flush()
-            write_report(self._site, self.result, self.dispatch, report)
-        return paths
+        with ExitStack() as drafts:
+            for name, write in writers.items():
+                file = drafts.enter_context(replacing(Path(folder, name)))
+                write(file)
+                file.flush()  # a full disk must show itself before any file takes its place
+            if not self.front:
+                Path(folder, "front.csv").unlink(missing_ok=True)
+        return [Path(folder, name) for name in writers]
 
     @cached_property
     def _site(self) -> Site:

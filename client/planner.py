@@ -1,15 +1,13 @@
 """A client of the planner service."""
 
-import os
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from pathlib import Path
 
 from gridloop.client.channel import open_channel
+from gridloop.client.designs import DesignSource, resolve_design
 from gridloop.client.dispatchfile import to_columns
 from gridloop.client.errors import ServiceError, translated
 from gridloop.client.outcome import Outcome
-from gridloop.client.resultfile import read_design, to_design
 from gridloop.client.study import Reading, StudySource
 from gridloop.model.schedule import from_schedule, join
 from gridloop.model.site import Site
@@ -53,20 +51,25 @@ class PlannerClient:
     def evaluate(
         self,
         study: StudySource,
-        design: Mapping[str, float] | str | os.PathLike[str] | None = None,
+        design: DesignSource = None,
         *,
+        row: int | None = None,
         timeout: float | None = None,
     ) -> Outcome:
-        """Cost one design. Open sizes come from `design`: sizes by name, or a result.json."""
+        """Cost one design.
+
+        Open sizes come from `design`: sizes by name, an entry of a result's `front`, or the path of
+        a result.json or front.csv. `row` picks a design from that file's front, counting from 1.
+        The controller's settings that a search chose for the design come with it.
+        """
         reading = Reading(study)
-        if isinstance(design, str | os.PathLike):
-            sizes, warnings = _open_sizes(reading.study, Path(design))
-        else:
-            sizes, warnings = to_design(design or {}), []
-        request = EvaluateRequest(study=reading.study, design=sizes)
+        given = resolve_design(reading.study, design, row)
+        given.steer(reading.study)
+        request = EvaluateRequest(study=reading.study, design=given.sizes)
         with reading.placing_problems(), self._stub() as stub:
             outcome = _collect(reading.study, stub.Evaluate(request, timeout=timeout))
-        outcome.result.warnings.extend(reading.warnings + warnings)
+        outcome.result.ems_weights.update(given.ems_weights)
+        outcome.result.warnings.extend([*reading.warnings, *given.warnings])
         return outcome
 
     @contextmanager
@@ -93,20 +96,3 @@ def _collect(
     if result is None or not tables:
         raise ServiceError("the planner finished without a whole answer", "DATA_LOSS")
     return Outcome(study, result, to_columns(site, join(tables)))
-
-
-def _open_sizes(study: Study, file: Path) -> tuple[dict[str, float], list[str]]:
-    """The file's sizes for the assets that the study leaves open, and what was passed over."""
-    sizings, sizes, warnings = Site.from_study(study).sizes, {}, []
-    for name, size in read_design(file).items():
-        if (sizing := sizings.get(name)) is None:
-            if size:
-                warnings.append(f"{file.name} builds {name}, which this study does not have.")
-        elif sizing.is_open:
-            sizes[name] = size
-        elif size != sizing.high:
-            warnings.append(
-                f"{name} keeps the study's size, {sizing.high:g} {sizing.measure}, "
-                f"not the {size:g} {sizing.measure} of {file.name}."
-            )
-    return sizes, warnings

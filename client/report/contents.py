@@ -12,10 +12,13 @@ from gridloop.client.report.sections import (
     costs,
     dispatch,
     energy,
+    front,
+    indicators,
     promise,
     scenarios,
     search,
     storage,
+    weights,
 )
 from gridloop.client.report.subject import Subject
 from gridloop.model.series import Array
@@ -24,6 +27,9 @@ from gridloop.v1.result_pb2 import Result
 
 _SECTIONS = (
     answer.section,
+    front.section,
+    weights.section,
+    indicators.section,
     promise.section,
     dispatch.section,
     storage.section,

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 from gridloop.client.report.figures import amount, counted, listed, percent
+from gridloop.client.report.measures import in_order, measures, weight_label
 from gridloop.model.site import Site
 from gridloop.v1.result_pb2 import Result
 
@@ -15,11 +16,23 @@ _COST_KINDS = {
     "fixed_charge": "Fixed charges",
     "unserved": "Unserved energy",
     "reserve_shortfall": "Missing reserve",
+    "pollution": "SOx and NOx",
+}
+RANKING_METHODS = {
+    "fuzzy_ahp": "fuzzy AHP on the stakeholders' judgments",
+    "hybrid": "hybrid weights, from the stakeholders and from how much the designs differ",
+    "priorities": "the study's priorities",
+    "ideal_point": "nearness to the ideal point, where every objective is at its best",
 }
 
 
 def cost_kind(kind: str) -> str:
     return _COST_KINDS.get(kind, kind.replace("_", " ").capitalize())
+
+
+def is_for_cost(result: Result) -> bool:
+    """Whether annual cost is all that was sought. If not, its bound says little of the search."""
+    return set(result.objectives) <= {"annual_cost"}
 
 
 def design(result: Result, site: Site) -> Iterator[Row]:
@@ -105,6 +118,37 @@ def operation(result: Result, site: Site) -> Iterator[Row]:
         yield _money(result, "Shadow price of CO2", shadow, words)
 
 
+def ems_weights(result: Result) -> Iterator[Row]:
+    for name in in_order(result.ems_weights):
+        words = f"set ems.weights.{name} to it on site"
+        yield weight_label(name), f"{result.ems_weights[name]:.6g}", words
+
+
+def objectives(result: Result) -> Iterator[Row]:
+    if is_for_cost(result):
+        return
+    for one in measures(result.objectives, result.currency):
+        words = [one.unit]
+        if len(values := sorted(design.indicators[one.name] for design in result.front)) > 1:
+            words.append(f"(front: {one.figure(values[0])} to {one.figure(values[-1])})")
+        yield one.label, one.figure(result.indicators.get(one.name)), " ".join(words).strip()
+
+
+def front(result: Result) -> Iterator[Row]:
+    if not result.front:
+        return
+    yield "Designs on it", amount(len(result.front)), f"of {amount(result.evaluations)} tried"
+    method = RANKING_METHODS.get(result.ranking.method, "its score")
+    for row, design in enumerate(result.front, start=1):
+        if design.chosen:
+            yield "Chosen row", str(row), f"by {method}"
+    if result.ranking.method != "ideal_point":
+        for one in measures(in_order(result.ranking.weights)):
+            yield one.label, percent(result.ranking.weights[one.name]), "of the score"
+    if result.ranking.HasField("consistency_ratio"):
+        yield "Consistency ratio", f"{result.ranking.consistency_ratio:.3f}", "at most 0.1 is sound"
+
+
 def scenarios(result: Result) -> Iterator[Row]:
     for scenario in result.scenarios:
         words = f"a year, {percent(scenario.probability)} likely"
@@ -116,7 +160,7 @@ def scenarios(result: Result) -> Iterator[Row]:
 
 
 def foresight(result: Result, site: Site) -> Iterator[Row]:
-    if not result.HasField("foresight"):
+    if not result.HasField("foresight") or not is_for_cost(result):
         return
     ideal = result.foresight
     for name, sizing in site.sizes.items():
@@ -133,6 +177,8 @@ def foresight(result: Result, site: Site) -> Iterator[Row]:
 
 
 def gap(result: Result) -> Iterator[Row]:
+    if not is_for_cost(result):
+        return
     if result.HasField("lower_bound"):
         yield _money(result, "Lower bound", result.lower_bound, "a year: no design can cost less")
     if result.HasField("gap"):

@@ -10,6 +10,8 @@ from gridloop.model.site import Site
 INK = "#1b2733"
 ACCENT = "#0b6e75"
 MUTED = "#93a1ad"
+FAINT = "#cdd5db"
+CHOSEN = "#e07b12"
 ALARM = "#d62f3a"
 CURTAILED = "#d5e8e2"
 DUMPED = "#d9d4cc"

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from gridloop.client.report import facts
 from gridloop.client.report.figures import amount, counted, listed, money, percent
+from gridloop.client.report.measures import measures
 from gridloop.client.report.page import Section
 from gridloop.client.report.subject import Subject
 
@@ -15,10 +16,11 @@ def section(subject: Subject) -> Section:
         "What it costs": facts.costs(result, site),
         "Against building nothing": facts.business_case(result) if subject.built else (),
         "How it runs": facts.operation(result, site),
+        "The controller's weights": facts.ems_weights(result),
     }
     values = {
         "headline": _headline(subject),
-        "story": " ".join([*_money_story(subject), _reliability(subject)]),
+        "story": " ".join([*_aim(subject), *_money_story(subject), _reliability(subject)]),
         "tiles": list(_tiles(subject)),
         "warnings": result.warnings,
         "design_title": "What to build" if subject.is_plan and subject.built else "The design",
@@ -45,6 +47,18 @@ def _headline(subject: Subject) -> str:
     return f"Build {what}." if subject.is_plan else f"A design with {what}."
 
 
+def _aim(subject: Subject) -> Iterator[str]:
+    result = subject.result
+    if len(result.front) > 1:
+        yield (
+            f"This is the choice among {len(result.front):,} designs that trade "
+            f"{len(result.objectives)} objectives against each other."
+        )
+    elif not facts.is_for_cost(result):
+        aims = ", ".join(one.label for one in measures(result.objectives))
+        yield f"This is the best design found for: {aims}."
+
+
 def _money_story(subject: Subject) -> Iterator[str]:
     result, case = subject.result, subject.result.business_case
 
@@ -52,7 +66,8 @@ def _money_story(subject: Subject) -> Iterator[str]:
         return money(value, result.currency)
 
     if not subject.built:
-        if subject.is_plan and any(sizing.is_open for sizing in subject.site.sizes.values()):
+        is_open = any(sizing.is_open for sizing in subject.site.sizes.values())
+        if subject.is_plan and facts.is_for_cost(result) and is_open:
             yield "No addition that was tried lowers the cost."
         yield f"The site costs {sum_of(result.annual_cost)} a year."
         return

@@ -8,18 +8,23 @@ from google.protobuf.message import Message
 
 from gridloop.client import scalars
 from gridloop.client.report.figures import amount, counted, exact
+from gridloop.client.report.measures import in_order, measures, weight_label
 from gridloop.client.report.page import Section
 from gridloop.client.report.subject import Subject
+from gridloop.model.indicators import STRATEGIC, name_of
 from gridloop.model.series import to_array
 from gridloop.model.site import Site
-from gridloop.v1.assets_pb2 import Cost, Fuel
-from gridloop.v1.study_pb2 import Ems, Escalation, Forecast, Strategy
+from gridloop.v1.assets_pb2 import Cost, Failures, Footprint, Fuel
+from gridloop.v1.choice_pb2 import Choice, Rating, Weighting
+from gridloop.v1.indicator_pb2 import Indicator
+from gridloop.v1.study_pb2 import Ems, Escalation, Forecast, Range, Strategy, WeightRanges, Weights
 from gridloop.v1.tariff_pb2 import Days, DemandRate, EnergyRate, Tier, Timing
 from gridloop.v1.values_pb2 import Series, Size
 
 _Line = tuple[str, str]
 
 _WORDS = {"kw": "kW", "kwh": "kWh", "co2": "CO2", "soc": "state of charge"}
+_WORDS |= {"sox": "SOx", "nox": "NOx", "m2": "m²", "nsga2": "NSGA-II", "ahp": "AHP"}
 _UNITS = {"kw": "kW", "kwh": "kWh", "kg": "kg", "hours": "h", "years": "years", "tonnes": "tonnes"}
 _SHARES = (
     *("share", "_rate", "efficiency", "_soc", "min_load", "credit", "health", "depreciation"),
@@ -45,6 +50,7 @@ def section(subject: Subject) -> Section:
         *((one.name, subject.colours.get(one.name, ""), lines(one.spec)) for one in site.assets),
         *((f"Scenario: {one.name}", "", lines(one)) for one in study.scenarios),
         ("Search", "", lines(study.search) if subject.is_plan else []),
+        *(_choice(study.choice) if study.HasField("choice") else []),
     ]
     return Section("assumptions", "Assumptions", {"cards": [card for card in cards if card[2]]})
 
@@ -70,6 +76,43 @@ def _fuel(fuel: Fuel, currency: str) -> list[_Line]:
     ]
 
 
+def _choice(choice: Choice) -> Iterator[tuple[str, str, list[_Line]]]:
+    settings = Choice(method=choice.method)
+    if choice.method != Weighting.WEIGHTING_FUZZY_AHP and choice.HasField("judgment_share"):
+        settings.judgment_share = choice.judgment_share
+    lines = list(_lines(settings, ""))
+    for one in measures(in_order(choice.priorities)):
+        lines.append((f"Priority: {one.label}", exact(choice.priorities[one.name])))
+    for judgment in choice.judgments:
+        more, less = measures(map(name_of, (judgment.prefer, judgment.over)))
+        lines.append((f"{more.label} over {less.label}", f"by {exact(judgment.by)}"))
+    yield "Choice", "", lines
+    words = {number: _words(name) for name, number in scalars.choices(Rating.DESCRIPTOR).items()}
+    for number, ratings in enumerate(choice.ratings, start=1):
+        for aim in measures(STRATEGIC):
+            rated = getattr(ratings, aim.name)
+            lines = [(one.label, words[rated[one.name]]) for one in measures(in_order(rated))]
+            yield f"{aim.label}, rated by {ratings.rater or f'rater {number}'}", "", lines
+
+
+def _footprint(footprint: Footprint, measure: str) -> Iterator[_Line]:
+    amounts = {
+        "Land": (footprint.land_m2, f"m² per {measure}"),
+        "CO2 of construction": (footprint.embodied_co2_kg, f"kg per {measure}"),
+        "SOx": (footprint.sox_g_per_kwh, "g per kWh"),
+        "NOx": (footprint.nox_g_per_kwh, "g per kWh"),
+    }
+    yield from ((label, f"{exact(one)} {unit}") for label, (one, unit) in amounts.items() if one)
+
+
+def _weights(weights: Weights | WeightRanges) -> Iterator[_Line]:
+    for field, value in weights.ListFields():
+        is_range = isinstance(value, Range)
+        shown = f"{exact(value.min)} to {exact(value.max)}" if is_range else exact(value)
+        per = _UNITS.get(field.name.rpartition("_")[2])
+        yield weight_label(field.name), f"{shown} per {per}" if per else shown
+
+
 def _in_effect(stated: Ems) -> Ems:
     """The defaults spelt out, less the settings that the strategy has no use for."""
     ems = Ems()
@@ -88,6 +131,7 @@ def _in_effect(stated: Ems) -> Ems:
 
 def _lines(message: Message, currency: str, within: str = "") -> Iterator[_Line]:
     field: Any
+    measure = "kWh" if hasattr(message, "size_kwh") else "kW"
     for field, value in message.ListFields():
         if field.name in ("name", "currency"):
             continue
@@ -101,9 +145,15 @@ def _lines(message: Message, currency: str, within: str = "") -> Iterator[_Line]
             for index, rate in enumerate(items):
                 yield from _rate(rate, currency, is_first=not index)
         elif isinstance(items[0], Cost):
-            yield from _cost(
-                value, currency, "kWh" if hasattr(message, "size_kwh") else "kW", within
-            )
+            yield from _cost(value, currency, measure, within)
+        elif isinstance(value, Footprint):
+            yield from _footprint(value, measure)
+        elif isinstance(value, Failures):
+            yield title, f"{exact(value.per_year)} a year, {exact(value.hours_per_year)} h in all"
+        elif isinstance(value, Weights | WeightRanges):
+            yield from _weights(value)
+        elif field.enum_type is Indicator.DESCRIPTOR:
+            yield title, ", ".join(one.label for one in measures(map(name_of, items)))
         elif field.enum_type:
             names = {number: name for name, number in scalars.choices(field.enum_type).items()}
             yield title, ", ".join(_words(names[item]) for item in items)

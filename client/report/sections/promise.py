@@ -1,6 +1,6 @@
 """What sizing with perfect foresight promises, what it really costs, and the proven bound."""
 
-from gridloop.client.report import palette
+from gridloop.client.report import facts, palette
 from gridloop.client.report.charts import Chart, money_axis, plot, rows_axis
 from gridloop.client.report.figures import amount
 from gridloop.client.report.page import Section
@@ -14,7 +14,7 @@ def section(subject: Subject) -> Section | None:
         for name, sizing in subject.site.sizes.items()
         if sizing.is_open and name in result.foresight.design
     ]
-    if not sizes:
+    if not sizes or not facts.is_for_cost(result):
         return None
     values = {
         "result": result,

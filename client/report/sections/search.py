@@ -1,6 +1,6 @@
 """The designs that were tried on the way to the answer."""
 
-from gridloop.client.report import palette
+from gridloop.client.report import facts, palette
 from gridloop.client.report.charts import Chart, Key, axis, literal, money_axis, plot, scatter
 from gridloop.client.report.figures import amount, counted
 from gridloop.client.report.page import Section
@@ -16,7 +16,7 @@ _BOUND = Key("Lower bound", palette.INK, "dash")
 
 def section(subject: Subject) -> Section | None:
     result = subject.result
-    if not result.trials or not result.trials[0].design:
+    if not facts.is_for_cost(result) or not result.trials or not result.trials[0].design:
         return None
     allowed = (trial for trial in result.trials if trial.within_limits)
     values = {

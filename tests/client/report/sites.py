@@ -81,3 +81,33 @@ def bare(demand_kw=(10, 20), **more):
     load = {"name": "town", "demand_kw": list(demand_kw), "unserved_cost_per_kwh": 5}
     time = {"start": "2026-06-01T11:00", "steps": len(demand_kw)}
     return {"time": time, "finance": {"years": 2, "discount_rate": 0}, "loads": [load], **more}
+
+
+def trade_off(objectives=("annual_cost", "co2_kg"), pv="pv", **more):
+    """Four hours, in which dear PV and a dear clean set can each displace a dirty one."""
+    fuels = [{"name": "coal", "price": 0.1, "co2_kg": 1}, {"name": "gas", "price": 0.2}]
+    dirty = {"name": "dirty", "size_kw": 40, "fuel": "coal", "fuel_per_kwh": 1}
+    dirty["footprint"] = {"nox_g_per_kwh": 2}
+    dirty["failures"] = {"per_year": 3, "hours_per_year": 20}
+    plant = {"name": pv, "size_kw": {"max": 40, "unit": 10 / 3}, "output_per_kw": [0, 0.5, 1, 0.5]}
+    study = bare(
+        [20, 30, 30, 20],
+        fuels=fuels,
+        generators=[dirty, {"name": "clean", "size_kw": 10, "fuel": "gas", "fuel_per_kwh": 1}],
+        renewables=[plant | {"cost": {"capital": 2000}, "footprint": {"land_m2": 8}}],
+        ems={"strategy": "load_following"},
+        search={
+            "objectives": list(objectives),
+            "weights": {"co2_kg": {"max": 0.3}},
+            "max_evaluations": 40,
+        },
+        **more,
+    )
+    study["finance"] |= {"land_price_per_m2": 2, "nox_price_per_tonne": 500}
+    return study
+
+
+CHOICE = {
+    "ratings": [{"rater": "<b>x</b>", "sustainability": {"co2_kg": "high", "nox_kg": "low"}}],
+    "priorities": {"annual_cost": 3, "sustainability": 1},
+}

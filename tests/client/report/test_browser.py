@@ -3,7 +3,7 @@ import csv
 import pytest
 from playwright.sync_api import expect
 
-from tests.client.report.sites import NAMES, TITLE, awkward_names, spring
+from tests.client.report.sites import CHOICE, NAMES, TITLE, awkward_names, spring, trade_off
 
 expect.set_options(timeout=30_000)
 
@@ -27,7 +27,7 @@ def assert_drawn(page):
 def test_a_plan_is_drawn_and_names_stay_text(planner, open_report, tmp_path):
     page = open_report(planner.plan(awkward_names()))
     assert_drawn(page)
-    assert page.locator("section").count() == 10
+    assert page.locator("section").count() == 11
     assert page.title() == page.inner_text("h1") == TITLE
     assert not page.locator("main b, main u, main i:not(.swatch)").count()
     assert set(NAMES) <= set(page.locator("#dispatch .legend li").all_inner_texts())
@@ -52,6 +52,24 @@ def test_a_plan_is_drawn_and_names_stay_text(planner, open_report, tmp_path):
     page.evaluate("dispatchEvent(new Event('beforeprint'))")
     expect(page.locator("#dispatch .main-svg").first).to_have_attribute("width", "670")
     expect(page.locator("#cash table")).to_be_visible()
+
+
+@pytest.mark.parametrize("more", [[], ["renewable_share", "capital_cost"]], ids=["two", "four"])
+def test_a_front_marks_its_choice_on_a_phone(planner, open_report, more):
+    plan = planner.plan(trade_off(["annual_cost", "co2_kg", *more], NAMES[1], choice=CHOICE))
+    page = open_report(plan, width=360)
+    assert_drawn(page)
+    assert page.evaluate("document.documentElement.scrollWidth") == 360
+    assert not page.locator("main b").count()
+    row = plan.front["chosen"].argmax() + 1
+    expect(page.locator("#front thead")).to_contain_text(f"{row}, chosen")
+    plot = page.locator("#front .plot")
+    plot.evaluate("""plot => {
+        const curveNumber = plot.data.findIndex(trace => trace.name === "Chosen");
+        Plotly.Fx.hover(plot, [{curveNumber, pointNumber: 0}]);
+    }""")
+    expect(plot.locator(".hoverlayer")).to_contain_text(f"Row {row}<b>x</b> (kW): ")
+    expect(page.locator("#weights tr").first).to_have_text("Annual cost75%")
 
 
 def test_zooming_goes_from_daily_means_to_every_step(planner, open_report):

@@ -13,7 +13,7 @@ from gridloop.client.report.palette import asset_colours
 from gridloop.client.report.subject import Subject
 from gridloop.client.study import read_study
 from gridloop.model.site import Site
-from tests.client.report.sites import awkward_names, bare, spring
+from tests.client.report.sites import CHOICE, awkward_names, bare, spring, trade_off
 
 GRID = {"import_price_per_kwh": 0.1}
 
@@ -57,12 +57,13 @@ def test_the_answer_in_words(planner):
 
 def test_a_shortage_is_stated_and_nothing_built_is_not_compared(planner):
     report = sections(planner.evaluate(bare(grid=GRID | {"import_limit_kw": 15})))
-    assert list(report) == ["answer", "dispatch", "energy", "costs", "cash", "assumptions"]
+    assert " ".join(report) == "answer indicators dispatch energy costs cash assumptions"
     answer = words(report["answer"])
     assert "The site as it stands." in answer
     assert "short in 4,380 hours a year, by 21,900 kWh in all" in answer
     assert "Reliability 50% of hours" in answer
     assert "Saving" not in answer
+    assert "As it stands" not in report["indicators"]
 
 
 def test_one_step_without_demand_or_cost(planner):
@@ -105,6 +106,40 @@ def test_trials_say_what_an_evaluation_would(plan, planner):
         again = planner.evaluate(awkward_names(), dict(trial.design)).result
         assert again.annual_cost == pytest.approx(trial.annual_cost)
         assert trial.within_limits != any("breaks limits" in one for one in again.warnings)
+
+
+def test_indicators_are_judged_by_their_direction(planner):
+    report = sections(planner.evaluate(trade_off(), {"pv": 20}))
+    # PV gives 40 of the 100 kWh that the dirty set made, which is 219,000 kWh a year.
+    shown = words(report["indicators"])
+    assert "CO2 kg/year 219,000 131,400 -40% better" in shown
+    assert "Renewable electricity 0% 40% +40 pt better" in shown
+    assert "Capital cost money 0 40,320 worse" in shown
+    assert "Land 160" in words(report["costs"])
+    assert "SOx and NOx 131" in words(report["costs"])
+
+
+def test_the_front_and_what_chose_from_it(planner):
+    plan = planner.plan(trade_off(choice=CHOICE))
+    report = sections(plan)
+    assert not {"search", "promise"} & set(report)
+    traces = {trace["name"]: trace for trace in figures(report["front"])[0]["data"]}
+    chosen, others = traces["Chosen"], traces["On the front"]
+    assert (chosen["x"], chosen["y"]) == ([plan.result.annual_cost], [plan.result.co2_kg])
+    assert sorted(chosen["x"] + others["x"]) == sorted(plan.front["annual_cost"])
+    assert "Sustainability, from the ratings CO2 70% NOx 30%" in words(report["weights"])
+    assumptions = words(report["assumptions"])
+    for stated in (
+        "Land 8 m² per kW",
+        "NOx 2 g per kWh",
+        "Failures 3 a year, 20 h in all",
+        "NOx price per tonne 500",
+        "Objectives Annual cost, CO2",
+        "Weight on CO2 0 to 0.3 per kg",
+        "Priority: Annual cost 3",
+        "CO2 high NOx low",
+    ):
+        assert stated in assumptions
 
 
 def test_thirty_assets_of_one_kind_have_thirty_colours():
