@@ -81,9 +81,13 @@ def _inconsistency(
 ) -> Iterator[str]:
     if ratio > _CONSISTENT_UP_TO:
         one, other = judgments.most_at_odds(matrix, weights)
+        # Of three indicators, every pair is as much at odds as the others.
+        mend = "reconsider all three pairs"
+        if len(names) > 3:
+            mend = f"look first at {names[one]} against {names[other]}"
         yield (
             f"choice.judgments: they contradict each other (consistency ratio {ratio:.3f}, above "
-            f"{_CONSISTENT_UP_TO}); look first at {names[one]} against {names[other]}"
+            f"{_CONSISTENT_UP_TO}); {mend}"
         )
 
 

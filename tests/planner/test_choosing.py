@@ -110,7 +110,7 @@ def test_the_eigenvector_matches_the_closed_form_for_three(ab, ac, bc):
     ratio = (cycle + 1 / cycle - 2) / 2 / 0.58
     assert [ranking.judgment_weights[name] for name in (A, B, C)] == approx(means / means.sum())
     assert ranking.consistency_ratio == approx(ratio, abs=1e-9)
-    assert any("contradict" in one for one in warnings) == (ratio > 0.1)
+    assert any(one.endswith("all three pairs") for one in warnings) == (ratio > 0.1)
 
 
 def test_the_judgment_at_odds_with_the_rest_is_named():
