@@ -11,7 +11,7 @@ from rich.text import Text
 from gridloop.cli.failures import printable
 from gridloop.cli.summary import open_console, print_warning
 from gridloop.client.comparison import PER_UNIT, SHARE, Line, baseline_cost
-from gridloop.client.report.figures import amount, percent
+from gridloop.client.report.figures import amount, fine_percent
 from gridloop.v1.result_pb2 import Result
 
 
@@ -50,7 +50,7 @@ def _figure(value: float | None, unit: str) -> str:
         return "-"
     if unit == PER_UNIT:
         return f"{round(value, 3) + 0.0:.3f}"
-    return percent(value) if unit == SHARE else amount(value)
+    return fine_percent(value) if unit == SHARE else amount(value)
 
 
 def _warnings(results: Mapping[str, Result]) -> Iterator[tuple[str, str]]:

@@ -19,6 +19,11 @@ def percent(share: float) -> str:
     return f"{amount(round(100 * share, 2))}%"
 
 
+def fine_percent(share: float) -> str:
+    """For comparing: one small share, such as of load lost, can be many times another."""
+    return f"{amount(100 * share)}%" if 1e-6 <= share < 1e-3 else percent(share)
+
+
 def counted(count: float, noun: str) -> str:
     shown = amount(count)
     return f"{shown} {noun}{'s' * (shown != '1')}"

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from gridloop.client.report.figures import amount, percent
+from gridloop.client.report.figures import amount, fine_percent
 from gridloop.model import indicators
 
 
@@ -38,7 +38,7 @@ class Measure:
     def figure(self, value: float | None) -> str:
         if value is None:
             return "-"
-        return percent(value) if self.is_share else amount(value)
+        return fine_percent(value) if self.is_share else amount(value)
 
     def words(self, value: float) -> str:
         return f"{self.figure(value)} {self.unit}".strip()

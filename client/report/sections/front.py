@@ -93,6 +93,7 @@ def _scatter(subject: Subject, rows: _Rows, objectives: Sequence[Measure]) -> Ch
         axis(one.title, range=list(map(one.plotted, span)), tickformat=",~r", zeroline=False)
         for one, span in zip(objectives, spans, strict=True)
     )
+    x_axis["nticks"] = 5  # long figures would touch on a phone
     across, up = objectives
     corner = ("top" if up.more_is_better else "bottom", ("left", "right")[across.more_is_better])
     figure = plot(list(traces.values()), x_axis, y_axis, height=400)

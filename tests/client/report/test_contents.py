@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from gridloop.client.report.contents import write_report
-from gridloop.client.report.figures import money
+from gridloop.client.report.figures import fine_percent, money
 from gridloop.client.report.palette import asset_colours
 from gridloop.client.report.subject import Subject
 from gridloop.client.study import read_study
@@ -140,6 +140,11 @@ def test_the_front_and_what_chose_from_it(planner):
         "CO2 high NOx low",
     ):
         assert stated in assumptions
+
+
+def test_small_shares_can_be_told_apart():
+    shares = [0, 1e-8, 2.36e-6, 6.92e-5, 0.5]
+    assert [*map(fine_percent, shares)] == ["0%", "under 0.01%", "0.000236%", "0.00692%", "50%"]
 
 
 def test_thirty_assets_of_one_kind_have_thirty_colours():
