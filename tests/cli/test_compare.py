@@ -1,4 +1,5 @@
 import csv
+import json
 import runpy
 from pathlib import Path
 
@@ -95,6 +96,16 @@ def test_each_case_of_the_mine_costs_less_than_the_last(compare):
     assert compare(*(MINE / f"{case}.yaml" for case in cases)).exit_code == 0
     assert np.all(np.diff(figures()["Total"]) < 0)
     assert figures()["Unserved"] == [0] * 4
+
+
+def test_the_islands_strategies_differ_only_in_how_it_runs(compare):
+    names = ("load-following", "cycle-charging", "predictive")
+    for name in names:
+        base = json.dumps(str(MINE.with_name("strategies") / f"{name}.yaml"))
+        Path(f"{name}.yaml").write_text(f"extends: {base}\ntime: {{steps: 168}}")
+    assert compare(*(f"{name}.yaml" for name in names), "--indicators", "all").exit_code == 0
+    assert len(set(figures()["Daily fixed cost"])) == 1
+    assert len(set(figures()["Running cost"])) == 3
 
 
 def test_the_mine_series_is_what_its_script_makes(tmp_path):
