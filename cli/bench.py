@@ -158,12 +158,12 @@ def hil(
 
 
 def _read(study: Path, design: Path | None) -> tuple["Site", dict[str, float]]:
-    from gridloop.client.resultfile import read_design
+    from gridloop.client.designs import as_planned
     from gridloop.client.study import read_study
     from gridloop.model.site import Site
 
     site = Site.from_study(read_study(study))
-    return site, site.design(read_design(design) if design else {})
+    return as_planned(site, design) if design else (site, site.design({}))
 
 
 def _script(phrases: list[str] | None, site: "Site") -> list["Fault"]:

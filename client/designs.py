@@ -40,13 +40,7 @@ class Design:
 def resolve_design(study: Study, source: DesignSource, row: int | None = None) -> Design:
     if isinstance(source, str | os.PathLike):
         path, site = Path(source), Site.from_study(study)
-        try:
-            is_table = path.suffix.lower() == ".csv"
-            design = _from_table(path, row, site.sizes) if is_table else _from_result(path, row)
-        except FileError as error:
-            place = f"{path}:{error.line}" if error.line else str(path)
-            raise StudyError([Problem("design", f"{place}: {error}")]) from None
-        return _fitted(design, site, path.name)
+        return _fitted(_from_file(path, row, site), site, path.name)
     if row is not None:
         raise StudyError([Problem("row", "needs a front.csv or a result.json as the design")])
     if isinstance(source, FrontDesign):
@@ -55,7 +49,25 @@ def resolve_design(study: Study, source: DesignSource, row: int | None = None) -
     return _checked(source or {}, {}, 0)
 
 
-def _from_result(path: Path, row: int | None) -> Design:
+def as_planned(site: Site, path: Path) -> tuple[Site, dict[str, float]]:
+    """The plant of a result, under the controller's settings that it was costed with."""
+    design, study = _from_file(path, None, site, keep_price=True), Study()
+    study.CopyFrom(site.study)
+    design.steer(study)
+    return Site.from_study(study), site.design(design.sizes)
+
+
+def _from_file(path: Path, row: int | None, site: Site, *, keep_price: bool = False) -> Design:
+    try:
+        if path.suffix.lower() == ".csv":
+            return _from_table(path, row, site.sizes)
+        return _from_result(path, row, keep_price)
+    except FileError as error:
+        place = f"{path}:{error.line}" if error.line else str(path)
+        raise StudyError([Problem("design", f"{place}: {error}")]) from None
+
+
+def _from_result(path: Path, row: int | None, keep_price: bool) -> Design:
     data = Document(path).data
     front = data.get("front") if isinstance(data, Mapping) else None
     if row is not None:
@@ -70,7 +82,7 @@ def _from_result(path: Path, row: int | None) -> Design:
     if not isinstance(weights, Mapping):
         raise FileError("ems_weights must give each weight by its name")
     # Off a front, the price is only a means to the cap, and the planner finds it again.
-    price = data.get("shadow_price_per_tonne", 0) if front else 0
+    price = data.get("shadow_price_per_tonne", 0) if front or keep_price else 0
     return _checked(data["design"], weights, price)
 
 

@@ -11,7 +11,6 @@ from google.protobuf.json_format import ParseDict, ParseError
 from google.protobuf.message import Message
 
 from gridloop.client import scalars
-from gridloop.client.document import Document
 from gridloop.client.text import FileError, read_text
 from gridloop.model.problems import Problem, StudyError, raise_any
 from gridloop.v1.result_pb2 import Result
@@ -32,18 +31,6 @@ def read_result(path: Path) -> Result:
         reason = str(error)
     advice = "give a study file, or a folder that plan or evaluate wrote"
     raise StudyError([Problem("", f"{path} is not a result ({reason}); {advice}")])
-
-
-def read_design(path: Path) -> dict[str, float]:
-    try:
-        data = Document(path).data
-    except FileError as error:
-        place = f"{path}:{error.line}" if error.line else str(path)
-        raise StudyError([Problem("design", f"{place}: {error}")]) from None
-    sizes = data.get("design") if isinstance(data, Mapping) else None
-    if not isinstance(sizes, Mapping):
-        raise StudyError([Problem("design", f"{path} holds no design; give a plan's result.json")])
-    return to_design(sizes)
 
 
 def to_design(sizes: Mapping[str, object]) -> dict[str, float]:

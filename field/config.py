@@ -7,9 +7,10 @@ from pathlib import Path
 
 from gridloop.client import scalars
 from gridloop.client.channel import split_address
+from gridloop.client.designs import as_planned
 from gridloop.client.document import Document
 from gridloop.client.errors import ServiceError
-from gridloop.client.resultfile import read_design, to_design
+from gridloop.client.resultfile import to_design
 from gridloop.client.study import FileProblem, read_study
 from gridloop.client.text import FileError
 from gridloop.field.devices import DeviceConfig, read_devices
@@ -73,7 +74,7 @@ def _read(data: object, folder: Path, state: Path | None) -> Config:
     timeout = top.get("timeout_seconds", between(0.001, 3600), 1.0)
     if (site := _site(top, folder)) is None:
         raise StudyError(problems)
-    design = _design(top, folder, site)
+    site, design = _design(top, folder, site)
     devices = read_devices(top, site, design)
     raise_any(problems)
     valid = min(valid, site.calendar.step_hours * 3600)
@@ -92,16 +93,16 @@ def _site(top: Entries, folder: Path) -> Site | None:
         return None
 
 
-def _design(top: Entries, folder: Path, site: Site) -> dict[str, float]:
+def _design(top: Entries, folder: Path, site: Site) -> tuple[Site, dict[str, float]]:
     given = top.data.get("design", {})
     try:
         if isinstance(given, Mapping):
-            return site.design(to_design(given))
+            return site, site.design(to_design(given))
         name = top.get("design", scalars.text, None)
-        return {} if name is None else site.design(read_design(folder / name))
+        return (site, {}) if name is None else as_planned(site, folder / name)
     except StudyError as error:
         top.problems += error.problems
-        return {}
+        return site, {}
 
 
 def _replicas(value: object) -> str:

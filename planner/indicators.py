@@ -71,7 +71,7 @@ def _renewable_capacity_share(appraisal: Appraisal) -> float:
 
 def _renewable_share(appraisal: Appraisal) -> float:
     fossil = _ratio(_total(Account.FOSSIL_KWH), _total(Account.USED_KWH))(appraisal)
-    return 0.0 if fossil is None else max(1 - fossil, 0.0)
+    return 0.0 if fossil is None else max(round(1 - fossil, 12), 0.0)
 
 
 def _lifecycle_co2_kg(appraisal: Appraisal) -> float:
