@@ -34,7 +34,7 @@ METHODS = {"nsga2": METHOD_NSGA2, "swarm": METHOD_SWARM, "genetic": METHOD_GENET
 ROWS = [
     ("village", ("annual_cost", "co2_kg")),
     ("village", ("capital_cost", "operating_cost")),
-    ("village", ("daily_fixed_cost", "co2_kg", "excess_energy_rate")),
+    ("village", ("annual_cost", "capital_cost", "co2_kg")),
     ("works", ("annual_cost", "renewable_share")),
     ("works", ("annual_cost", "co2_kg", "dumped_kwh")),
 ]
@@ -84,7 +84,11 @@ def works() -> dict[str, Any]:
         "grid": {"import_limit_kw": 70, "import_price_per_kwh": 0.14, "co2_kg_per_kwh": 0.6},
         "ems": {"strategy": "load_following"},
         "limits": {"unserved_share": 0.01},
+        "search": {"objectives": ["annual_cost", "dumped_kwh"]},
     }
+
+
+SITES = {"village": village, "works": works}
 
 
 @dataclass(frozen=True)
@@ -98,7 +102,7 @@ class Enumeration:
 
     @staticmethod
     def of(study: dict[str, Any], names: set[str], ems: Ems) -> "Enumeration":
-        site = Site.from_study(read_study(study | {"search": {"objectives": sorted(names)}}))
+        site = Site.from_study(read_study(study))
         space = Space.of(site)
         axes = map(np.arange, space.low, space.high + space.unit / 2, space.unit)
         candidates = [Candidate.of(space.design(np.array(sizes))) for sizes in product(*axes)]
@@ -135,6 +139,7 @@ class Enumeration:
 def hypervolume_share(found: Array, true: Array) -> float:
     """With the true front scaled to run from 0 to 1, and the reference point at 1.1."""
     low, span = true.min(axis=0), np.ptp(true, axis=0)
+    span[span == 0] = 1
     volume = HV(ref_point=np.full(true.shape[1], 1.1))
     return float(volume((found - low) / span) / volume((true - low) / span))
 
@@ -162,9 +167,11 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.fronts", description=__doc__)
     parser.add_argument("--seeds", type=int, default=5, help="runs of each search")
     seeds = max(parser.parse_args().seeds, 1)
-    names = {name for _, objectives in ROWS for name in objectives}
+    names: dict[str, set[str]] = {"village": set(), "works": set()}
+    for name, objectives in ROWS:
+        names[name].update(objectives)
     with local_services() as services, EmsClient(services.ems_address) as ems:
-        sites = {one.__name__: Enumeration.of(one(), names, ems) for one in (village, works)}
+        sites = {name: Enumeration.of(SITES[name](), names[name], ems) for name in names}
     heads = ["Site", "Objectives", "True front", "Evaluations", *METHODS, "Weighted optimum"]
     print("|", " | ".join(heads), "|\n" + "|---" * len(heads) + "|")
     for (name, objectives), share in product(ROWS, (0.05, 0.2)):

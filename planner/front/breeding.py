@@ -11,7 +11,7 @@ from gridloop.planner.front.landscape import Landscape
 # The distribution index of crossover and mutation. The usual 15 to 20 makes steps so short that
 # they round back to the same whole units.
 SPREAD = 5.0
-_ATTEMPTS = 12
+_ATTEMPTS = 6
 
 
 def mutate(points: Array, rates: Array, random: np.random.Generator) -> Array:
@@ -23,7 +23,7 @@ def mutate(points: Array, rates: Array, random: np.random.Generator) -> Array:
 
 def new_points(landscape: Landscape, count: int, propose: Callable[[], Array]) -> list[Array]:
     """Up to `count` designs that have not been tried, from as many proposals as that takes."""
-    return landscape.first_new((point for _ in range(_ATTEMPTS) for point in propose()), count)
+    return landscape.first_new((propose() for _ in range(_ATTEMPTS)), count)
 
 
 def strangers(landscape: Landscape, count: int, random: np.random.Generator) -> list[Array]:

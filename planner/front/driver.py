@@ -23,7 +23,7 @@ _Method = Callable[[Landscape, int, np.random.Generator], None]
 DEFAULT_FOR_FRONTS = METHOD_NSGA2
 # A fifth of a grid of whole units is enough to find its front, unless the grid is tiny.
 _SHARE_OF_GRID, _SMALL_GRID = 0.2, 200
-_GENERATIONS, _TURN = 20, 0.4
+_GENERATIONS, _TURNS = 20, 4
 
 
 def most_trials(site: Site, cases: int, variables: Variables) -> int:
@@ -58,15 +58,18 @@ def search(landscape: Landscape, terms: Search, start: Array, weigh: Weigh) -> W
 
 
 def _explore(method: _Method, landscape: Landscape, size: int, random: np.random.Generator) -> None:
-    """Turn by turn: the method with part of the trials left, then a walk along the front."""
-    can_walk, before = bool(landscape.variables.moves(1)), -1
-    while landscape.trials_left and len(landscape.outcomes) > before:
-        before, left = len(landscape.outcomes), landscape.trials_left
-        landscape.reserved = max(left - max(int(_TURN * left), size), 0) if can_walk else 0
+    """With whole units, the method takes turns with a walk along the front."""
+    if not landscape.variables.moves(1):
         method(landscape, size, random)
-        landscape.reserved = 0
-        if can_walk:
-            walk(landscape, size, random)
+        return
+    before = -1
+    while landscape.trials_left and len(landscape.outcomes) > before:
+        before = len(landscape.outcomes)
+        for step in (method, walk):
+            left = landscape.trials_left
+            landscape.reserved = max(left - max(landscape.most_trials // _TURNS, size), 0)
+            step(landscape, size, random)
+            landscape.reserved = 0
 
 
 def _first_points(

@@ -97,7 +97,7 @@ class Inquiry:
         return Finding(landscape, start, chosen, front, rows, ranked, weighting)
 
     def _start(self, evaluator: Evaluator, sizes: Array, trials: int) -> Appraisal:
-        first = self._variables.candidate(self._variables.point_of_sizes(sizes))
+        (first,) = self._variables.candidates(self._variables.point_of_sizes(sizes)[None])
         if trials < _TRIALS_TO_PRICE_THE_START:
             return evaluator.appraise([first])[0]
         return under_cap(evaluator, first.design, first.weights)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import compress, islice, tee
+from itertools import islice
 
 import numpy as np
 
@@ -51,20 +51,26 @@ class Landscape:
     def trials_left(self) -> int:
         return max(self.most_trials - self.reserved - len(self.outcomes), 0)
 
-    def are_new(self, points: Iterable[Array]) -> Iterator[bool]:
+    def are_new(self, points: Array) -> list[bool]:
         """For each point, whether it is a design not tried yet, nor met earlier in these."""
-        met: set[Candidate] = set()
-        for candidate in map(self.variables.candidate, points):
-            yield candidate not in met and candidate not in self.outcomes
-            met.add(candidate)
+        return [is_new for _, is_new in self._sift([points])]
 
-    def first_new(self, points: Iterable[Array], count: int) -> list[Array]:
-        asked, given = tee(points)
-        return list(islice(compress(given, self.are_new(asked)), count))
+    def first_new(self, proposals: Iterable[Array], count: int) -> list[Array]:
+        """Up to `count` new designs, from as many arrays of points as that takes."""
+        return list(islice((point for point, is_new in self._sift(proposals) if is_new), count))
+
+    def _sift(self, proposals: Iterable[Array]) -> Iterator[tuple[Array, bool]]:
+        met: set[Candidate] = set()
+        for points in proposals:
+            for point, candidate in zip(points, self.variables.candidates(points), strict=True):
+                is_new = candidate not in self.outcomes and candidate not in met
+                if is_new:
+                    met.add(candidate)
+                yield point, is_new
 
     def try_out(self, points: Iterable[Array]) -> list[Outcome]:
         """Appraise the points in one batch. It stops short where the trials run out."""
-        candidates = [self.variables.candidate(point) for point in points]
+        candidates = list(self.variables.candidates(np.array(list(points))))
         new = [one for one in dict.fromkeys(candidates) if one not in self.outcomes]
         self.record(self._appraise(new[: self.trials_left]))
         return [self.outcomes[one] for one in candidates if one in self.outcomes]

@@ -22,6 +22,7 @@ def evolve(landscape: Landscape, size: int, random: np.random.Generator) -> None
     )
     algorithm = NSGA2(
         pop_size=size,
+        n_offsprings=3 * size,  # many will have been tried already
         crossover=SBX(eta=SPREAD),
         mutation=PM(eta=SPREAD),
         eliminate_duplicates=False,

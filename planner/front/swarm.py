@@ -49,14 +49,14 @@ def _leaders(archive: Sequence[Outcome], positions: Array, random: np.random.Gen
     """For each particle, the less crowded of two designs from the archive."""
     room = calc_crowding_distance(losses_of(archive))
     one, other = random.integers(len(archive), size=(2, len(positions)))
-    return _points(archive)[np.where(room[one] >= room[other], one, other)]
+    return _points([archive[index] for index in np.where(room[one] >= room[other], one, other)])
 
 
 def _unsettle(landscape: Landscape, wanted: Array, random: np.random.Generator) -> Array:
     """Nudge each particle that would land on a design already tried."""
     positions = wanted.copy()
     for _ in range(_NUDGES):
-        stale = ~np.fromiter(landscape.are_new(positions), bool)
+        stale = ~np.array(landscape.are_new(positions))
         if not stale.any():
             break
         rates = np.full(stale.sum(), 1 / wanted.shape[1])

@@ -63,15 +63,16 @@ class Variables:
             for signs in product((-1, 1), repeat=axes)
         ]
 
-    def candidate(self, point: Array) -> Candidate:
-        """The nearest that can be built: in whole units, and within the budget."""
-        share = ((point - self._margin) / (1 - 2 * self._margin)).clip(0, 1) ** self._power
+    def candidates(self, points: Array) -> Iterator[Candidate]:
+        """For each row, the nearest that can be built: in whole units, and within the budget."""
+        shares = ((points - self._margin) / (1 - 2 * self._margin)).clip(0, 1) ** self._power
         if not self._is_whole.all():
-            return self._build(share)
-        counts = np.round(share * self._steps)
-        if (key := counts.tobytes()) not in self._built:
-            self._built[key] = self._build(counts / self._steps)
-        return self._built[key]
+            yield from map(self._build, shares)
+            return
+        for share in np.round(shares * self._steps) / self._steps:
+            if (key := share.tobytes()) not in self._built:
+                self._built[key] = self._build(share)
+            yield self._built[key]
 
     def _build(self, share: Array) -> Candidate:
         values = self._all_low.copy()

@@ -12,7 +12,7 @@ from gridloop.model.site import Site
 from gridloop.planner.planning import choose_design
 from gridloop.v1.study_pb2 import METHOD_GENETIC, METHOD_UNSPECIFIED
 
-TWO, THREE = ("annual_cost", "co2_kg"), ("daily_fixed_cost", "co2_kg", "excess_energy_rate")
+TWO, THREE = ("annual_cost", "co2_kg"), ("annual_cost", "capital_cost", "co2_kg")
 METHODS = ["nsga2", "swarm", "genetic"]
 
 
