@@ -58,4 +58,4 @@ def _lags(losses: Array, front: Array) -> Array:
         behind += (own[:, None] - theirs).clip(0) ** 2
         np.maximum(ahead, theirs - own[:, None], out=ahead)
     lead = ahead.min(axis=1)
-    return np.where(lead > 0, -lead, behind.min(axis=1))
+    return np.asarray(np.where(lead > 0, -lead, behind.min(axis=1)))
