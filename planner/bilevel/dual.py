@@ -1,0 +1,120 @@
+"""A follower's dual, read mechanically from its matrix.
+
+With its bounds written as rows, a follower solves  min (c + P v)'y  subject to  A y + B v <= b,
+where v is given. Its multipliers m, not negative on inequalities, satisfy
+
+    c + P v + A'm = 0,    and at the optimum    (c + P v)'y = -(b - B v)'m.
+"""
+
+from dataclasses import dataclass
+from math import inf
+
+import numpy as np
+from scipy import sparse
+
+from gridloop.model import solver
+from gridloop.model.series import Array
+from gridloop.planner.bilevel.game import Follower, Game, Indices, Rows
+from gridloop.planner.bilevel.mip import Linear, Mip, join, row_of
+
+
+@dataclass(frozen=True)
+class Dual:
+    rows: Rows
+    # B: the part of the rows that is given to the follower.
+    given: sparse.csr_matrix
+    multipliers: Indices
+    # The follower's costs are divided by this, to bring the multipliers near 1.
+    scale: float
+
+    @property
+    def objective(self) -> Linear:
+        """The follower's cost but for the part B v, in its own money."""
+        return self.multipliers, -self.scale * self.rows.limit
+
+
+def add_dual(mip: Mip, game: Game, follower: Follower) -> Dual:
+    """Add the follower's own rows, its multipliers, and the conditions that those must meet."""
+    own = follower.rows
+    mip.rows(own.matrix, np.where(own.equality, own.limit, -inf), own.limit)
+    rows = _with_bounds(game, follower)
+    others = np.ones(len(game.lower))
+    others[follower.columns] = 0
+    given = sparse.csr_matrix(rows.matrix @ sparse.diags(others))
+    given.eliminate_zeros()
+    transposed = rows.matrix[:, follower.columns].T.tocsr()
+    prices = follower.prices
+    if prices is None:
+        prices = sparse.csr_matrix((len(follower.columns), len(game.lower)))
+
+    cheapest, dearest = (follower.cost + end for end in _span(prices, game.lower, game.upper))
+    sizes = np.maximum(np.abs(cheapest), np.abs(dearest))
+    sizes = sizes[(sizes > 0) & (sizes < inf)]
+    scale = float(np.median(sizes)) if sizes.size else 1.0
+    ends = _prove_bounds(game, follower, rows, given, transposed, cheapest / scale, dearest / scale)
+    multipliers = mip.variables(len(rows.limit), *ends)
+    for index, cost in enumerate((follower.cost / scale).tolist()):
+        places, coefficients = row_of(transposed, index)
+        priced, weights = row_of(prices, index)
+        mip.row(join((multipliers[places], coefficients), (priced, weights / scale)), -cost, -cost)
+    return Dual(rows, given, multipliers, scale)
+
+
+def _with_bounds(game: Game, follower: Follower) -> Rows:
+    lower, upper, own = game.lower[follower.columns], game.upper[follower.columns], follower.rows
+    picks = sparse.identity(len(game.lower), format="csr")[follower.columns]
+    capped, floored, fixed = upper < inf, (lower > -inf) & (lower < upper), lower == upper
+    return Rows(
+        sparse.vstack([own.matrix, picks[capped], -picks[floored]], format="csr"),
+        np.concatenate([own.limit, upper[capped], -lower[floored]]),
+        np.concatenate([own.equality, fixed[capped], np.zeros(floored.sum(), bool)]),
+    )
+
+
+def _span(matrix: sparse.csr_matrix, lower: Array, upper: Array) -> tuple[Array, Array]:
+    """The least and the most of `matrix @ variables`."""
+    rising, falling = matrix.maximum(0), matrix.minimum(0)
+    return rising @ lower + falling @ upper, rising @ upper + falling @ lower
+
+
+def _prove_bounds(
+    game: Game,
+    follower: Follower,
+    rows: Rows,
+    given: sparse.csr_matrix,
+    transposed: sparse.csr_matrix,
+    cheapest: Array,
+    dearest: Array,
+) -> tuple[Array, Array]:
+    """Bounds that every optimal multiplier keeps, whatever is given. Many are infinite.
+
+    An optimal one is feasible, and its objective is no lower than the follower could ever pay.
+    """
+    lower, upper = np.where(rows.equality, -inf, 0.0), np.full(len(rows.limit), inf)
+    model = solver.new_solver()
+    unknowns = [model.NumVar(low, inf, "") for low in lower.tolist()]
+
+    def constrain(linear: Linear, low: float, high: float) -> None:
+        row = model.Constraint(low, high)
+        for place, coefficient in zip(*(part.tolist() for part in linear), strict=True):
+            row.SetCoefficient(unknowns[place], coefficient)
+
+    for index in range(len(cheapest)):
+        constrain(row_of(transposed, index), -dearest[index], -cheapest[index])
+    least_limit = rows.limit - _span(given, game.lower, game.upper)[1]
+    ends = np.array([game.lower[follower.columns], game.upper[follower.columns]])
+    with np.errstate(invalid="ignore"):
+        corners = np.nan_to_num([ends * cheapest, ends * dearest], posinf=inf, neginf=-inf)
+    least_cost = corners.min(axis=(0, 1)).sum()
+    if np.isfinite([least_cost, *least_limit]).all() and not given[rows.equality].nnz:
+        constrain((np.arange(len(unknowns)), least_limit), -inf, -least_cost)
+
+    objective = model.Objective()
+    for index, unknown in enumerate(unknowns):
+        for sign, found in ((-1.0, upper), (1.0, lower))[: 1 + rows.equality[index]]:
+            objective.SetCoefficient(unknown, sign)
+            if model.Solve(solver.WARM) == solver.OPTIMAL:
+                value = unknown.solution_value()
+                found[index] = value - sign * 1e-6 * (1 + abs(value))
+        objective.SetCoefficient(unknown, 0.0)
+    return lower, upper

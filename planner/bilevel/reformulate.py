@@ -1,0 +1,96 @@
+"""Replace each follower by the conditions under which its answer is optimal, and solve."""
+
+from dataclasses import dataclass
+from enum import Enum
+from math import inf
+
+import numpy as np
+from scipy import sparse
+
+from gridloop.model.series import Array
+from gridloop.planner.bilevel.dual import Dual, add_dual
+from gridloop.planner.bilevel.game import Follower, Game, Indices, UnsuitableError
+from gridloop.planner.bilevel.mip import Linear, Mip, join, row_of, term, times
+from gridloop.planner.bilevel.products import Products
+
+MOST_VARIABLES = 10_000
+
+
+class Conditions(Enum):
+    # Each inequality is tight or its multiplier is zero: a binary for each.
+    KKT = "kkt"
+    # The follower's cost equals its dual's: products of the leader's variables with others.
+    DUALITY = "duality"
+
+
+@dataclass(frozen=True)
+class Solution:
+    # The game's variables. None if no solution was found in time, or if `bound` shows there is none.
+    values: Array | None
+    # No choice of the leader's costs less.
+    bound: float
+    is_optimal: bool
+    # False where an envelope stood in for a product, so that `values` may be no real outcome.
+    is_exact: bool
+    binaries: int
+
+
+def solve(game: Game, conditions: Conditions, seconds: float, gap: float = 1e-4) -> Solution:
+    if (count := len(game.lower)) > MOST_VARIABLES:
+        raise UnsuitableError(f"it has {count:,} variables, and {MOST_VARIABLES:,} is the most")
+    mip = Mip()
+    variables = mip.variables(count, game.lower, game.upper)
+    mip.add_cost((variables, game.cost))
+    mip.add_cost((mip.variables(1, 1, 1), np.array([game.constant])))
+    mip.rows(game.rows.matrix, np.where(game.rows.equality, game.rows.limit, -inf), game.rows.limit)
+    products = Products(mip, game)
+    for variable in np.flatnonzero(game.grain).tolist():
+        products.bits(variable)
+
+    for follower in game.followers:
+        dual = add_dual(mip, game, follower)
+        if conditions is Conditions.KKT:
+            _complement(mip, dual)
+        if conditions is Conditions.DUALITY or follower.transfer:
+            # By duality, what it pays at the leader's prices is linear but for the part B v.
+            shifts = _bilinear(products, dual.given, dual.multipliers)
+            unpriced = (follower.columns, -follower.cost)
+            paid = join(dual.objective, times(shifts, dual.scale), unpriced)
+            mip.add_cost(paid, follower.transfer)
+        if conditions is Conditions.DUALITY:
+            _close_gap(mip, products, follower, paid, dual.scale)
+
+    outcome = mip.solve(seconds, gap, game.hint)
+    values = None if outcome.values is None else outcome.values[:count]
+    return Solution(values, outcome.bound, outcome.is_optimal, products.are_exact, mip.binaries)
+
+
+def _complement(mip: Mip, dual: Dual) -> None:
+    rows = dual.rows
+    for index in np.flatnonzero(~rows.equality).tolist():
+        slack, limit = times(row_of(rows.matrix, index), -1), float(rows.limit[index])
+        multiplier = int(dual.multipliers[index])
+        if mip.upper[multiplier] > 0 and mip.highest(slack) > -limit:
+            is_tight = mip.binary()
+            mip.at_most_if(is_tight, 1, slack, -limit)
+            mip.at_most_if(is_tight, 0, term(multiplier), 0.0)
+
+
+def _close_gap(
+    mip: Mip, products: Products, follower: Follower, paid: Linear, scale: float
+) -> None:
+    """What it really pays at the leader's prices is no more than its dual says."""
+    really = join()
+    if follower.prices is not None:
+        really = _bilinear(products, follower.prices, follower.columns)
+    mip.row(times(join(really, times(paid, -1)), 1 / scale), -inf, 0.0)
+
+
+def _bilinear(products: Products, matrix: sparse.csr_matrix, others: Indices) -> Linear:
+    """`variables[others] @ matrix @ variables`, with one product for each column of the matrix."""
+    by_column = matrix.T.tocsr()
+    parts = []
+    for variable in np.flatnonzero(np.diff(by_column.indptr)).tolist():
+        places, coefficients = row_of(by_column, variable)
+        parts.append(products.of(variable, (others[places], coefficients)))
+    return join(*parts)

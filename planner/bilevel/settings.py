@@ -1,0 +1,58 @@
+"""Solve a game as a study's settings say, and describe the outcome."""
+
+from dataclasses import dataclass
+from math import inf
+from time import perf_counter
+
+from gridloop.model.problems import LimitError, Problem, StudyError
+from gridloop.model.rules import fill_defaults
+from gridloop.model.series import Array
+from gridloop.planner.bilevel.game import Game, UnsuitableError
+from gridloop.planner.bilevel.reformulate import Conditions, solve
+from gridloop.v1 import exact_pb2
+from gridloop.v1.exact_pb2 import ExactOutcome, ExactSettings
+
+_NAMED = {
+    exact_pb2.REFORMULATION_KKT: Conditions.KKT,
+    exact_pb2.REFORMULATION_DUALITY: Conditions.DUALITY,
+}
+
+
+@dataclass(frozen=True)
+class Solved:
+    values: Array
+    # The caller adds `replayed_cost`.
+    outcome: ExactOutcome
+
+
+def solve_exactly(game: Game, settings: ExactSettings, usual: Conditions, path: str) -> Solved:
+    """Raise StudyError, at `path`, for a game that cannot be solved this way."""
+    chosen = ExactSettings()
+    chosen.CopyFrom(settings)
+    fill_defaults(chosen)
+    conditions, began = _NAMED.get(chosen.reformulation, usual), perf_counter()
+    try:
+        solution = solve(game, conditions, chosen.time_limit_seconds, chosen.gap)
+    except UnsuitableError as error:
+        raise unsuitable(error, path) from None
+    if solution.values is None:
+        late = "no answer was found in time; raise time_limit_seconds, or use fewer steps"
+        impossible = "no decision meets the limits once the follower responds; relax them"
+        raise LimitError([Problem(path, impossible if solution.bound == inf else late)])
+    cost = game.leader_cost(solution.values) if solution.is_exact else solution.bound
+    bound = min(solution.bound, cost)
+    outcome = ExactOutcome(
+        reformulation=next(name for name, own in _NAMED.items() if own is conditions),
+        model_cost=cost,
+        bound=bound,
+        gap=(cost - bound) / (abs(cost) or 1.0),
+        finished=solution.is_optimal,
+        relaxed=not solution.is_exact,
+        seconds=perf_counter() - began,
+        binaries=solution.binaries,
+    )
+    return Solved(solution.values, outcome)
+
+
+def unsuitable(error: UnsuitableError, path: str) -> StudyError:
+    return StudyError([Problem(path, f"cannot be solved exactly: {error}")])
