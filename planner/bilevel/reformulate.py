@@ -25,7 +25,7 @@ class Conditions(Enum):
 
 @dataclass(frozen=True)
 class Solution:
-    # The game's variables. None if no solution was found in time, or if `bound` shows there is none.
+    # The game's variables. None if nothing was found in time, or if `bound` shows there is nothing.
     values: Array | None
     # No choice of the leader's costs less.
     bound: float
