@@ -33,6 +33,8 @@ class Completer:
         for load in site.loads:
             demand_kw = measured[load.key("demand_kw")]
             _share_out(row, demand_kw, load.key("served_kw"), load.key("unserved_kw"))
+            for way in load.responses:
+                row.setdefault(load.key(f"{way}_kw"), 0.0)
         for plant in site.renewables:
             available_kw = design[plant.name] * measured[plant.key("output_per_kw")]
             _share_out(row, available_kw, plant.key("kw"), plant.key("curtailed_kw"))

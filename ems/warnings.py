@@ -41,7 +41,8 @@ def _cheap_shedding(site: Site, design: Design) -> Iterator[str]:
         offers = merit.offers(site, design, highest, load.carrier)
         dearest = max((float(np.max(offer.cost_per_kwh)) for offer in offers), default=0.0)
         cost = load.spec.unserved_cost_per_kwh
-        if cost < dearest or cost == 0:
+        # A load that sells demand response is meant to give way when supply is dear.
+        if (cost < dearest or cost == 0) and not load.responses:
             yield (
                 f"{load.name} loses {cost:g} per kWh unserved, and supply costs up to "
                 f"{dearest:.3g}. Predictive dispatch will shed this load whenever that is cheaper "

@@ -10,6 +10,7 @@ class Account(StrEnum):
     GRID_ENERGY = "grid_energy"
     DEMAND_CHARGE = "demand_charge"
     FIXED_CHARGE = "fixed_charge"
+    DEMAND_RESPONSE = "demand_response"
     UNSERVED = "unserved"
     RESERVE_SHORTFALL = "reserve_shortfall"
 
@@ -37,6 +38,7 @@ MONEY = (
     Account.GRID_ENERGY,
     Account.DEMAND_CHARGE,
     Account.FIXED_CHARGE,
+    Account.DEMAND_RESPONSE,
     Account.UNSERVED,
     Account.RESERVE_SHORTFALL,
 )

@@ -31,6 +31,7 @@ class Tie:
     EXPORT = -0.2
     RENEWABLE = 0.0
     DUMP = 0.2
+    RESPONSE = 0.3
     SWITCH = 0.5
     HEATER = 1.0
     DISCHARGE = 3.0

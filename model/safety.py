@@ -102,6 +102,10 @@ class _Check:
         due = demand - unserved
         yield load.key("served_kw"), served, np.maximum(due - reach, 0), due + reach
         self.give(load.carrier, -served)
+        for way, ready in (("up", unserved), ("down", served)) if load.responses else ():
+            key = load.key(f"response_{way}_kw")
+            most = self.inputs.get(load.key(f"response_{way}_limit_kw"), np.inf)
+            yield key, self.table[key], 0.0, np.minimum(ready, most)
         if reach and not self.site.calendar.day_weights:
             room = reach * load.spec.flexible.hours
             held = min(max(self.state.banked_kwh.get(load.name, 0.0), 0.0), room)

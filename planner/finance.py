@@ -25,6 +25,7 @@ _ESCALATES_WITH = {
     Account.GRID_ENERGY: "grid",
     Account.DEMAND_CHARGE: "grid",
     Account.FIXED_CHARGE: "grid",
+    Account.DEMAND_RESPONSE: "grid",
     CARBON: "carbon",
     POLLUTION: "carbon",
 }

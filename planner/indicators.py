@@ -18,6 +18,7 @@ _RUNNING_KINDS = (
     Account.GRID_ENERGY,
     Account.DEMAND_CHARGE,
     Account.FIXED_CHARGE,
+    Account.DEMAND_RESPONSE,
 )
 
 

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from gridloop.client.report.figures import amount, counted, listed, percent
 from gridloop.client.report.measures import in_order, measures, weight_label
 from gridloop.model.site import Site
+from gridloop.v1.exact_pb2 import REFORMULATION_KKT
 from gridloop.v1.result_pb2 import Result
 
 # A label, a figure, and the words that follow the figure.
@@ -16,6 +17,7 @@ _COST_KINDS = {
     "fixed_charge": "Fixed charges",
     "unserved": "Unserved energy",
     "reserve_shortfall": "Missing reserve",
+    "demand_response": "Demand response",
     "pollution": "SOx and NOx",
 }
 RANKING_METHODS = {
@@ -174,6 +176,20 @@ def foresight(result: Result, site: Site) -> Iterator[Row]:
             str(len(ideal.broken_limits)),
             listed(ideal.broken_limits, most=4),
         )
+
+
+def exact_model(result: Result) -> Iterator[Row]:
+    if not result.HasField("exact"):
+        return
+    found = result.exact
+    ending = "finished" if found.finished else "stopped at its time limit"
+    conditions = "KKT" if found.reformulation == REFORMULATION_KKT else "duality"
+    yield _money(result, "Cost in the model", found.model_cost, "a year")
+    yield _money(result, "Replayed cost", found.replayed_cost, "a year, under this controller")
+    yield _money(result, "Bound in the model", found.bound, "a year")
+    yield "Solver's gap", percent(found.gap), "of the cost in the model"
+    yield "Solver's time", amount(round(found.seconds, 3)), f"s, {ending}"
+    yield "Reformulation", conditions, f"with {counted(found.binaries, 'binary variable')}"
 
 
 def gap(result: Result) -> Iterator[Row]:

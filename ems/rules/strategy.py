@@ -163,6 +163,7 @@ def _share_out(site: Site, design: Design, inputs: Table, bus_out: Array) -> Tab
         demand, shed = inputs[load.key("demand_kw")], bus_out[kernel.SHED, _BUS[load.carrier]]
         unserved = table[load.key("unserved_kw")] = np.minimum(demand, shed)
         table[load.key("served_kw")] = demand - unserved
+        table |= load.spare_response(inputs, table)
         shed -= unserved
     unused = bus_out[kernel.UNUSED, records.ELECTRIC_BUS]
     for plant in sorted(site.renewables, key=lambda plant: plant.spec.cost.per_kwh)[::-1]:

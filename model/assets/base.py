@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
-from typing import ClassVar, Generic, Protocol, TypeVar
+from typing import Generic, Protocol, TypeVar
 
 from gridloop.model.accounts import Account
 from gridloop.model.calendar import Calendar
@@ -26,7 +26,7 @@ class Asset(ABC, Generic[Spec]):
     """An asset of a study, around the message that describes it."""
 
     # The fields of Setpoint that it reports.
-    quantities: ClassVar[tuple[str, ...]]
+    quantities: tuple[str, ...]
 
     def __init__(self, name: str, spec: Spec, study: Study, calendar: Calendar) -> None:
         self.name, self.spec, self.study, self.calendar = name, spec, study, calendar

@@ -1,20 +1,28 @@
 """Demand for electricity or heat."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import cached_property
+from math import inf
+from typing import Final
 
 import numpy as np
 
 from gridloop.model.accounts import Account
 from gridloop.model.assets.base import ELECTRICITY, Asset, carrier_of
-from gridloop.model.expression import Expression
+from gridloop.model.calendar import Calendar
+from gridloop.model.expression import Expression, Value
 from gridloop.model.inputs import Input
+from gridloop.model.problems import Problem
 from gridloop.model.program import Program, Tie
 from gridloop.model.schedule import Table
 from gridloop.model.series import Array, to_array
 from gridloop.model.sizing import Design
 from gridloop.v1 import assets_pb2
 from gridloop.v1.ems_pb2 import State
+from gridloop.v1.study_pb2 import Study
+
+_PRICE: Final = "response_price_per_kw_hour"
+_LIMITS = ("response_up_limit_kw", "response_down_limit_kw")
 
 
 class Load(Asset[assets_pb2.Load]):
@@ -22,9 +30,19 @@ class Load(Asset[assets_pb2.Load]):
 
     served = demand + shift - unserved
     banked[t] = banked[t-1] + shift * hours        0 <= banked <= reach * flexible.hours
+    response up <= unserved                        response down <= served
     """
 
-    quantities = ("served_kw", "unserved_kw")
+    def __init__(self, name: str, spec: assets_pb2.Load, study: Study, calendar: Calendar) -> None:
+        super().__init__(name, spec, study, calendar)
+        # The ways in which it sells demand response: both, or none.
+        self.responses = ("response_up", "response_down") if spec.HasField(_PRICE) else ()
+        self.quantities = ("served_kw", "unserved_kw", *(f"{way}_kw" for way in self.responses))
+
+    @staticmethod
+    def problems(spec: assets_pb2.Load, study: Study, path: str) -> Iterator[Problem]:
+        if not spec.HasField(_PRICE) and any(getattr(spec, limit).values for limit in _LIMITS):
+            yield Problem(f"{path}.{_PRICE}", "is required with a limit on demand response")
 
     @property
     def carrier(self) -> str:
@@ -47,7 +65,14 @@ class Load(Asset[assets_pb2.Load]):
         return flexible.share * self.peak_kw if flexible.hours else 0.0
 
     def inputs(self) -> Mapping[str, Input]:
-        return {"demand_kw": Input.forecast(self.spec.demand_kw, self.spec.forecast_kw)}
+        inputs = {"demand_kw": Input.forecast(self.spec.demand_kw, self.spec.forecast_kw)}
+        for field in (_PRICE, *_LIMITS) if self.responses else ():
+            if (series := getattr(self.spec, field)).values:
+                inputs[field] = Input.known(series, None)
+        return inputs
+
+    def response_limit_kw(self, way: str, inputs: Mapping[str, Value]) -> Value:
+        return inputs.get(self.key(f"{way}_limit_kw"), inf)
 
     def formulate(self, program: Program) -> None:
         demand = program.inputs[self.key("demand_kw")]
@@ -66,6 +91,24 @@ class Load(Asset[assets_pb2.Load]):
             program.count(self.name, Account.USED_KWH, served)
         program.setpoints[self.key("served_kw")] = served
         program.setpoints[self.key("unserved_kw")] = unserved
+        for way, room in zip(self.responses, (unserved, served), strict=False):
+            self._sell(program, way, room)
+
+    def _sell(self, program: Program, way: str, room: Expression) -> None:
+        most = program.inputs[self.key("demand_kw")] + self.reach_kw
+        limit = np.minimum(self.response_limit_kw(way, program.inputs), most)
+        sold = program.column(self.key(way), limit, tie=Tie.RESPONSE)
+        program.at_most(self.key(f"{way}_room"), sold, room)
+        program.count(self.name, Account.DEMAND_RESPONSE, -program.inputs[self.key(_PRICE)] * sold)
+        program.setpoints[self.key(f"{way}_kw")] = sold
+
+    def spare_response(self, inputs: Table, table: Table) -> Table:
+        """What it can sell with its consumption already decided, wherever that is paid."""
+        sold = {}
+        for way, room in zip(self.responses, ("unserved_kw", "served_kw"), strict=False):
+            most = np.minimum(table[self.key(room)], self.response_limit_kw(way, inputs))
+            sold[self.key(f"{way}_kw")] = most * (inputs[self.key(_PRICE)] > 0)
+        return sold
 
     def _shift(self, program: Program, demand: Array) -> Expression:
         room = self.reach_kw * self.spec.flexible.hours
@@ -82,6 +125,7 @@ class Load(Asset[assets_pb2.Load]):
         return {
             self.key("unserved"): table[self.key("unserved_kw")],
             self.key("shift"): self._shifted_kw(table, demand),
+            **{self.key(way): table[self.key(f"{way}_kw")] for way in self.responses},
         }
 
     def remember(self, state: State, table: Table, inputs: Table) -> None:

@@ -297,6 +297,9 @@ class Load(_message.Message):
     FORECAST_KW_FIELD_NUMBER: _builtins.int
     GROWTH_PER_YEAR_FIELD_NUMBER: _builtins.int
     CUSTOMERS_FIELD_NUMBER: _builtins.int
+    RESPONSE_PRICE_PER_KW_HOUR_FIELD_NUMBER: _builtins.int
+    RESPONSE_UP_LIMIT_KW_FIELD_NUMBER: _builtins.int
+    RESPONSE_DOWN_LIMIT_KW_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """A name that no other asset has."""
     carrier: Global___Carrier.ValueType
@@ -319,6 +322,20 @@ class Load(_message.Message):
     def forecast_kw(self) -> _values_pb2.Series:
         """kW that the EMS expects in each step, under `forecast: provided`."""
 
+    @_builtins.property
+    def response_price_per_kw_hour(self) -> _values_pb2.Series:
+        """Sells demand response both ways: money received for each kW by which the load stands ready to
+        rise or fall, per hour. What a kWh of it is worth to its user is `unserved_cost_per_kwh`.
+        """
+
+    @_builtins.property
+    def response_up_limit_kw(self) -> _values_pb2.Series:
+        """The most kW of rise that it sells. It never sells more than goes unserved."""
+
+    @_builtins.property
+    def response_down_limit_kw(self) -> _values_pb2.Series:
+        """The most kW of fall that it sells. It never sells more than is served."""
+
     def __init__(
         self,
         *,
@@ -330,10 +347,13 @@ class Load(_message.Message):
         forecast_kw: _values_pb2.Series | None = ...,
         growth_per_year: _builtins.float = ...,
         customers: _builtins.float | None = ...,
+        response_price_per_kw_hour: _values_pb2.Series | None = ...,
+        response_up_limit_kw: _values_pb2.Series | None = ...,
+        response_down_limit_kw: _values_pb2.Series | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_customers", b"_customers", "_unserved_cost_per_kwh", b"_unserved_cost_per_kwh", "customers", b"customers", "demand_kw", b"demand_kw", "flexible", b"flexible", "forecast_kw", b"forecast_kw", "unserved_cost_per_kwh", b"unserved_cost_per_kwh"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_customers", b"_customers", "_unserved_cost_per_kwh", b"_unserved_cost_per_kwh", "customers", b"customers", "demand_kw", b"demand_kw", "flexible", b"flexible", "forecast_kw", b"forecast_kw", "response_down_limit_kw", b"response_down_limit_kw", "response_price_per_kw_hour", b"response_price_per_kw_hour", "response_up_limit_kw", b"response_up_limit_kw", "unserved_cost_per_kwh", b"unserved_cost_per_kwh"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_customers", b"_customers", "_unserved_cost_per_kwh", b"_unserved_cost_per_kwh", "carrier", b"carrier", "customers", b"customers", "demand_kw", b"demand_kw", "flexible", b"flexible", "forecast_kw", b"forecast_kw", "growth_per_year", b"growth_per_year", "name", b"name", "unserved_cost_per_kwh", b"unserved_cost_per_kwh"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_customers", b"_customers", "_unserved_cost_per_kwh", b"_unserved_cost_per_kwh", "carrier", b"carrier", "customers", b"customers", "demand_kw", b"demand_kw", "flexible", b"flexible", "forecast_kw", b"forecast_kw", "growth_per_year", b"growth_per_year", "name", b"name", "response_down_limit_kw", b"response_down_limit_kw", "response_price_per_kw_hour", b"response_price_per_kw_hour", "response_up_limit_kw", b"response_up_limit_kw", "unserved_cost_per_kwh", b"unserved_cost_per_kwh"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__customers: _TypeAlias = _typing.Literal["customers"]  # noqa: Y015
     _WhichOneofArgType__customers: _TypeAlias = _typing.Literal["_customers", b"_customers"]  # noqa: Y015

@@ -624,6 +624,8 @@ class Setpoint(_message.Message):
     CURTAILED_KW_FIELD_NUMBER: _builtins.int
     KWH_FIELD_NUMBER: _builtins.int
     UNITS_ON_FIELD_NUMBER: _builtins.int
+    RESPONSE_UP_KW_FIELD_NUMBER: _builtins.int
+    RESPONSE_DOWN_KW_FIELD_NUMBER: _builtins.int
     kw: _builtins.float
     """kW given to the bus. Negative while a store charges or the grid takes exports. For a heater,
     kW of heat.
@@ -638,6 +640,10 @@ class Setpoint(_message.Message):
     """kWh in a store at the end of the step."""
     units_on: _builtins.float
     """How many units of a generator run."""
+    response_up_kw: _builtins.float
+    """kW more that a load stands ready to take, sold as demand response."""
+    response_down_kw: _builtins.float
+    """kW that a load stands ready to give up, sold as demand response."""
     def __init__(
         self,
         *,
@@ -647,10 +653,12 @@ class Setpoint(_message.Message):
         curtailed_kw: _builtins.float | None = ...,
         kwh: _builtins.float | None = ...,
         units_on: _builtins.float | None = ...,
+        response_up_kw: _builtins.float | None = ...,
+        response_down_kw: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_curtailed_kw", b"_curtailed_kw", "_kw", b"_kw", "_kwh", b"_kwh", "_served_kw", b"_served_kw", "_units_on", b"_units_on", "_unserved_kw", b"_unserved_kw", "curtailed_kw", b"curtailed_kw", "kw", b"kw", "kwh", b"kwh", "served_kw", b"served_kw", "units_on", b"units_on", "unserved_kw", b"unserved_kw"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_curtailed_kw", b"_curtailed_kw", "_kw", b"_kw", "_kwh", b"_kwh", "_response_down_kw", b"_response_down_kw", "_response_up_kw", b"_response_up_kw", "_served_kw", b"_served_kw", "_units_on", b"_units_on", "_unserved_kw", b"_unserved_kw", "curtailed_kw", b"curtailed_kw", "kw", b"kw", "kwh", b"kwh", "response_down_kw", b"response_down_kw", "response_up_kw", b"response_up_kw", "served_kw", b"served_kw", "units_on", b"units_on", "unserved_kw", b"unserved_kw"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_curtailed_kw", b"_curtailed_kw", "_kw", b"_kw", "_kwh", b"_kwh", "_served_kw", b"_served_kw", "_units_on", b"_units_on", "_unserved_kw", b"_unserved_kw", "curtailed_kw", b"curtailed_kw", "kw", b"kw", "kwh", b"kwh", "served_kw", b"served_kw", "units_on", b"units_on", "unserved_kw", b"unserved_kw"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_curtailed_kw", b"_curtailed_kw", "_kw", b"_kw", "_kwh", b"_kwh", "_response_down_kw", b"_response_down_kw", "_response_up_kw", b"_response_up_kw", "_served_kw", b"_served_kw", "_units_on", b"_units_on", "_unserved_kw", b"_unserved_kw", "curtailed_kw", b"curtailed_kw", "kw", b"kw", "kwh", b"kwh", "response_down_kw", b"response_down_kw", "response_up_kw", b"response_up_kw", "served_kw", b"served_kw", "units_on", b"units_on", "unserved_kw", b"unserved_kw"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__curtailed_kw: _TypeAlias = _typing.Literal["curtailed_kw"]  # noqa: Y015
     _WhichOneofArgType__curtailed_kw: _TypeAlias = _typing.Literal["_curtailed_kw", b"_curtailed_kw"]  # noqa: Y015
@@ -658,6 +666,10 @@ class Setpoint(_message.Message):
     _WhichOneofArgType__kw: _TypeAlias = _typing.Literal["_kw", b"_kw"]  # noqa: Y015
     _WhichOneofReturnType__kwh: _TypeAlias = _typing.Literal["kwh"]  # noqa: Y015
     _WhichOneofArgType__kwh: _TypeAlias = _typing.Literal["_kwh", b"_kwh"]  # noqa: Y015
+    _WhichOneofReturnType__response_down_kw: _TypeAlias = _typing.Literal["response_down_kw"]  # noqa: Y015
+    _WhichOneofArgType__response_down_kw: _TypeAlias = _typing.Literal["_response_down_kw", b"_response_down_kw"]  # noqa: Y015
+    _WhichOneofReturnType__response_up_kw: _TypeAlias = _typing.Literal["response_up_kw"]  # noqa: Y015
+    _WhichOneofArgType__response_up_kw: _TypeAlias = _typing.Literal["_response_up_kw", b"_response_up_kw"]  # noqa: Y015
     _WhichOneofReturnType__served_kw: _TypeAlias = _typing.Literal["served_kw"]  # noqa: Y015
     _WhichOneofArgType__served_kw: _TypeAlias = _typing.Literal["_served_kw", b"_served_kw"]  # noqa: Y015
     _WhichOneofReturnType__units_on: _TypeAlias = _typing.Literal["units_on"]  # noqa: Y015
@@ -670,6 +682,10 @@ class Setpoint(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__kw) -> _WhichOneofReturnType__kw | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__kwh) -> _WhichOneofReturnType__kwh | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__response_down_kw) -> _WhichOneofReturnType__response_down_kw | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__response_up_kw) -> _WhichOneofReturnType__response_up_kw | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__served_kw) -> _WhichOneofReturnType__served_kw | None: ...
     @_typing.overload
@@ -691,6 +707,8 @@ class Trajectory(_message.Message):
     CURTAILED_KW_FIELD_NUMBER: _builtins.int
     KWH_FIELD_NUMBER: _builtins.int
     UNITS_ON_FIELD_NUMBER: _builtins.int
+    RESPONSE_UP_KW_FIELD_NUMBER: _builtins.int
+    RESPONSE_DOWN_KW_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def kw(self) -> _values_pb2.Series:
         """kW given to the bus. Negative while a store charges or the grid takes exports. For a heater,
@@ -717,6 +735,14 @@ class Trajectory(_message.Message):
     def units_on(self) -> _values_pb2.Series:
         """How many units of a generator run."""
 
+    @_builtins.property
+    def response_up_kw(self) -> _values_pb2.Series:
+        """kW more that a load stands ready to take, sold as demand response."""
+
+    @_builtins.property
+    def response_down_kw(self) -> _values_pb2.Series:
+        """kW that a load stands ready to give up, sold as demand response."""
+
     def __init__(
         self,
         *,
@@ -726,10 +752,12 @@ class Trajectory(_message.Message):
         curtailed_kw: _values_pb2.Series | None = ...,
         kwh: _values_pb2.Series | None = ...,
         units_on: _values_pb2.Series | None = ...,
+        response_up_kw: _values_pb2.Series | None = ...,
+        response_down_kw: _values_pb2.Series | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["curtailed_kw", b"curtailed_kw", "kw", b"kw", "kwh", b"kwh", "served_kw", b"served_kw", "units_on", b"units_on", "unserved_kw", b"unserved_kw"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["curtailed_kw", b"curtailed_kw", "kw", b"kw", "kwh", b"kwh", "response_down_kw", b"response_down_kw", "response_up_kw", b"response_up_kw", "served_kw", b"served_kw", "units_on", b"units_on", "unserved_kw", b"unserved_kw"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["curtailed_kw", b"curtailed_kw", "kw", b"kw", "kwh", b"kwh", "served_kw", b"served_kw", "units_on", b"units_on", "unserved_kw", b"unserved_kw"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["curtailed_kw", b"curtailed_kw", "kw", b"kw", "kwh", b"kwh", "response_down_kw", b"response_down_kw", "response_up_kw", b"response_up_kw", "served_kw", b"served_kw", "units_on", b"units_on", "unserved_kw", b"unserved_kw"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
