@@ -36,7 +36,7 @@ class _PricingMethodEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Pricing
     PRICING_METHOD_EXACT: _PricingMethod.ValueType  # 1
     """One mixed-integer program, for linear microgrids."""
     PRICING_METHOD_SWARM: _PricingMethod.ValueType  # 2
-    """A particle swarm with mutation, which needs nothing but the EMS's answers."""
+    """An adaptive-mutation particle swarm, which needs nothing but the EMS's answers."""
     PRICING_METHOD_PASS_THROUGH: _PricingMethod.ValueType  # 3
     """The wholesale price as it is, whatever the limits."""
 
@@ -48,7 +48,7 @@ PRICING_METHOD_UNSPECIFIED: PricingMethod.ValueType  # 0
 PRICING_METHOD_EXACT: PricingMethod.ValueType  # 1
 """One mixed-integer program, for linear microgrids."""
 PRICING_METHOD_SWARM: PricingMethod.ValueType  # 2
-"""A particle swarm with mutation, which needs nothing but the EMS's answers."""
+"""An adaptive-mutation particle swarm, which needs nothing but the EMS's answers."""
 PRICING_METHOD_PASS_THROUGH: PricingMethod.ValueType  # 3
 """The wholesale price as it is, whatever the limits."""
 Global___PricingMethod: _TypeAlias = PricingMethod  # noqa: Y015
@@ -532,6 +532,7 @@ class FeederFlow(_message.Message):
     MAX_VOLTAGE_PU_FIELD_NUMBER: _builtins.int
     BUSES_FIELD_NUMBER: _builtins.int
     BUS_MIN_VOLTAGE_PU_FIELD_NUMBER: _builtins.int
+    BUS_MAX_VOLTAGE_PU_FIELD_NUMBER: _builtins.int
     loss_kwh: _builtins.float
     """kWh lost in all."""
     loss_cost: _builtins.float
@@ -556,6 +557,10 @@ class FeederFlow(_message.Message):
     def bus_min_voltage_pu(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """The lowest voltage of each of those buses in any step, per unit."""
 
+    @_builtins.property
+    def bus_max_voltage_pu(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """The highest voltage of each of them in any step, per unit."""
+
     def __init__(
         self,
         *,
@@ -566,10 +571,11 @@ class FeederFlow(_message.Message):
         max_voltage_pu: _values_pb2.Series | None = ...,
         buses: _abc.Iterable[_builtins.int] | None = ...,
         bus_min_voltage_pu: _abc.Iterable[_builtins.float] | None = ...,
+        bus_max_voltage_pu: _abc.Iterable[_builtins.float] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["loss_kw", b"loss_kw", "max_voltage_pu", b"max_voltage_pu", "min_voltage_pu", b"min_voltage_pu"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["bus_min_voltage_pu", b"bus_min_voltage_pu", "buses", b"buses", "loss_cost", b"loss_cost", "loss_kw", b"loss_kw", "loss_kwh", b"loss_kwh", "max_voltage_pu", b"max_voltage_pu", "min_voltage_pu", b"min_voltage_pu"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["bus_max_voltage_pu", b"bus_max_voltage_pu", "bus_min_voltage_pu", b"bus_min_voltage_pu", "buses", b"buses", "loss_cost", b"loss_cost", "loss_kw", b"loss_kw", "loss_kwh", b"loss_kwh", "max_voltage_pu", b"max_voltage_pu", "min_voltage_pu", b"min_voltage_pu"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
