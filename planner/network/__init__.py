@@ -1,0 +1,1 @@
+"""Flows on a network: linear ones to decide by, and an AC power flow to report."""
