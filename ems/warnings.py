@@ -24,6 +24,10 @@ def warnings_for(site: Site, design: Design) -> Iterator[str]:
     pays = any(rate.export_per_kwh for rate in grid.tariff.energy)
     if not grid.export_limit_kw and (pays or to_array(grid.export_price_per_kwh).any()):
         yield "The grid has an export price, but nothing is exported until export_limit_kw is set."
+    for load in site.loads:
+        limits = load.spec.response_up_limit_kw, load.spec.response_down_limit_kw
+        if not load.responses and any(limit.values for limit in limits):
+            yield f"{load.name} sells no demand response until response_price_per_kw_hour is set."
     if not settings.is_predictive(site):
         for load in site.loads:
             if load.reach_kw:

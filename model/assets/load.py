@@ -1,6 +1,6 @@
 """Demand for electricity or heat."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from functools import cached_property
 from math import inf
 from typing import Final
@@ -12,7 +12,6 @@ from gridloop.model.assets.base import ELECTRICITY, Asset, carrier_of
 from gridloop.model.calendar import Calendar
 from gridloop.model.expression import Expression, Value
 from gridloop.model.inputs import Input
-from gridloop.model.problems import Problem
 from gridloop.model.program import Program, Tie
 from gridloop.model.schedule import Table
 from gridloop.model.series import Array, to_array
@@ -38,11 +37,6 @@ class Load(Asset[assets_pb2.Load]):
         # The ways in which it sells demand response: both, or none.
         self.responses = ("response_up", "response_down") if spec.HasField(_PRICE) else ()
         self.quantities = ("served_kw", "unserved_kw", *(f"{way}_kw" for way in self.responses))
-
-    @staticmethod
-    def problems(spec: assets_pb2.Load, study: Study, path: str) -> Iterator[Problem]:
-        if not spec.HasField(_PRICE) and any(getattr(spec, limit).values for limit in _LIMITS):
-            yield Problem(f"{path}.{_PRICE}", "is required with a limit on demand response")
 
     @property
     def carrier(self) -> str:
