@@ -41,20 +41,25 @@ def print_summary(outcome: Outcome, written: Sequence[Path]) -> None:
         "The controller's weights": facts.ems_weights(result),
         "Scenarios": facts.scenarios(result),
         "Sizing with perfect foresight instead": facts.foresight(result, site),
+        "The exact model": facts.exact_model(result),
         "How close to the best": facts.gap(result),
     }
     if outcome.study.name:
         console.print(printable(outcome.study.name), style="bold underline", end="\n\n")
-    _print_sections(console, {title: list(rows) for title, rows in sections.items()})
+    print_sections(console, {title: list(rows) for title, rows in sections.items()})
     for warning in result.warnings:
         print_warning(console, warning)
+    print_written(console, written)
+
+
+def print_written(console: Console, written: Sequence[Path]) -> None:
     if written:
         *others, last = map(str, written)
         files = " and ".join(filter(None, [", ".join(others), last]))
         console.print(printable(f"Wrote {files}"), soft_wrap=True)
 
 
-def _print_sections(console: Console, sections: dict[str, list[facts.Row]]) -> None:
+def print_sections(console: Console, sections: dict[str, list[facts.Row]]) -> None:
     """Line the figures up from one section to the next."""
     everything = [row for rows in sections.values() for row in rows]
     label_width = min(console.width // 3, max(len(label) for label, _, _ in everything))
