@@ -1,11 +1,11 @@
-"""The mistakes in a study's `search`."""
+"""The mistakes in a study's `search`, and the follower that it implies."""
 
 from collections.abc import Iterator
 
 from gridloop.model.indicators import NAMES, name_of
 from gridloop.model.problems import Problem
 from gridloop.v1.indicator_pb2 import Indicator
-from gridloop.v1.study_pb2 import Study
+from gridloop.v1.study_pb2 import FOLLOWER_HOURLY, Study
 
 
 def search_problems(study: Study) -> Iterator[Problem]:
@@ -20,3 +20,8 @@ def search_problems(study: Study) -> Iterator[Problem]:
         if weights.HasField("max") and weights.min > weights.max:
             message = f"min ({weights.min:g}) is above max ({weights.max:g})"
             yield Problem(f"search.weights.{field.name}", message)
+
+
+def follower_hours(study: Study) -> int:
+    """What the controller optimises at a time in the exact model."""
+    return 1 if study.search.follower == FOLLOWER_HOURLY else 24

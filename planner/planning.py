@@ -10,6 +10,7 @@ from gridloop.model.problems import LimitError, Problem
 from gridloop.model.schedule import Table
 from gridloop.model.site import Site
 from gridloop.planner import bound as bounds
+from gridloop.planner import exact
 from gridloop.planner.appraisal import Appraisal
 from gridloop.planner.business import start_baseline
 from gridloop.planner.carbon import under_cap
@@ -21,6 +22,7 @@ from gridloop.planner.search.terrain import Terrain
 from gridloop.planner.space import Space
 from gridloop.v1 import planner_pb2
 from gridloop.v1.result_pb2 import Foresight, Result
+from gridloop.v1.study_pb2 import METHOD_EXACT
 
 if TYPE_CHECKING:
     from gridloop.planner.front.inquiry import Inquiry
@@ -49,6 +51,8 @@ def choose_design(
 
     report(progress)
     evaluator = Evaluator(site, ems, threads, on_batch)
+    is_exact = site.study.search.method == METHOD_EXACT
+    sizing = exact.formulate(site, space, evaluator.cases) if is_exact else None
     inquiry, cases = _inquiry(site, space), len(evaluator.cases)
     trials = inquiry.most_trials(cases) if inquiry else most_trials(site, cases, len(space.names))
     baseline = start_baseline(site, ems, threads)
@@ -57,6 +61,11 @@ def choose_design(
     if inquiry:
         finding = inquiry.run(evaluator, bound.built.sizes, baseline.result(), trials)
         foresight, best = finding.start, finding.chosen.appraisal
+    elif sizing:
+        foresight = under_cap(evaluator, space.design(bound.built.sizes))
+        report(planner_pb2.Progress(stage=planner_pb2.STAGE_EXACT, lower_bound=bound.lower))
+        answer = sizing.solve(evaluator, foresight)
+        best = answer.replayed
     else:
         foresight = under_cap(evaluator, space.design(bound.built.sizes))
         search(Terrain(space, evaluator, bound, trials))
@@ -70,15 +79,19 @@ def choose_design(
     result.trials.extend(map(to_trial, evaluator.seen.values()))
     if inquiry:
         finding.add_to(result)
+    if sizing:
+        answer.add_to(result)
+    elif site.study.search.HasField("exact") or site.study.search.follower:
+        result.warnings.append("search.exact and search.follower need search.method: exact.")
     result.warnings.extend(_at_their_limits(site, best))
     return result, evaluator.setpoints(best)
 
 
 def _inquiry(site: Site, space: Space) -> "Inquiry | None":
-    """None where the bound can guide the search, which is far quicker."""
+    """None for the exact method, and where the bound can guide the search, which is far quicker."""
     terms = site.study.search
     is_plain = not terms.method and not terms.weights.ListFields()
-    if is_plain and objectives(site.study) == ["annual_cost"]:
+    if terms.method == METHOD_EXACT or (is_plain and objectives(site.study) == ["annual_cost"]):
         return None
     from gridloop.planner.front.inquiry import Inquiry  # pymoo is slow to import
 

@@ -16,7 +16,8 @@ _BOUND = Key("Lower bound", palette.INK, "dash")
 
 def section(subject: Subject) -> Section | None:
     result = subject.result
-    if not facts.is_for_cost(result) or not result.trials or not result.trials[0].design:
+    is_search = facts.is_for_cost(result) and not result.HasField("exact")
+    if not is_search or not result.trials or not result.trials[0].design:
         return None
     allowed = (trial for trial in result.trials if trial.within_limits)
     values = {

@@ -8,6 +8,7 @@ from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
 from google.protobuf.internal import containers as _containers
 from gridloop.v1 import choice_pb2 as _choice_pb2
+from gridloop.v1 import exact_pb2 as _exact_pb2
 import builtins as _builtins
 import sys
 import typing as _typing
@@ -223,6 +224,7 @@ class Result(_message.Message):
     OBJECTIVE_WEIGHTS_FIELD_NUMBER: _builtins.int
     OBJECTIVE_SPANS_FIELD_NUMBER: _builtins.int
     RANKING_FIELD_NUMBER: _builtins.int
+    EXACT_FIELD_NUMBER: _builtins.int
     annual_cost: _builtins.float
     """The level money per year that is worth the net present cost."""
     net_present_cost: _builtins.float
@@ -337,6 +339,10 @@ class Result(_message.Message):
     def ranking(self) -> _choice_pb2.Ranking:
         """Plans with a front. How its designs were scored."""
 
+    @_builtins.property
+    def exact(self) -> _exact_pb2.ExactOutcome:
+        """Plans by the exact method. What its model found and proved, in money per year."""
+
     def __init__(
         self,
         *,
@@ -376,10 +382,11 @@ class Result(_message.Message):
         objective_weights: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
         objective_spans: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
         ranking: _choice_pb2.Ranking | None = ...,
+        exact: _exact_pb2.ExactOutcome | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_evaluations", b"_evaluations", "_gap", b"_gap", "_lcoe", b"_lcoe", "_lower_bound", b"_lower_bound", "business_case", b"business_case", "evaluations", b"evaluations", "foresight", b"foresight", "gap", b"gap", "lcoe", b"lcoe", "lower_bound", b"lower_bound", "ranking", b"ranking"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_evaluations", b"_evaluations", "_gap", b"_gap", "_lcoe", b"_lcoe", "_lower_bound", b"_lower_bound", "business_case", b"business_case", "evaluations", b"evaluations", "exact", b"exact", "foresight", b"foresight", "gap", b"gap", "lcoe", b"lcoe", "lower_bound", b"lower_bound", "ranking", b"ranking"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_evaluations", b"_evaluations", "_gap", b"_gap", "_lcoe", b"_lcoe", "_lower_bound", b"_lower_bound", "annual_cost", b"annual_cost", "baseline_indicators", b"baseline_indicators", "business_case", b"business_case", "capital_cost", b"capital_cost", "co2_kg", b"co2_kg", "costs", b"costs", "currency", b"currency", "curtailed_kwh", b"curtailed_kwh", "design", b"design", "ems_weights", b"ems_weights", "evaluations", b"evaluations", "foresight", b"foresight", "front", b"front", "fuel_used", b"fuel_used", "gap", b"gap", "indicators", b"indicators", "lcoe", b"lcoe", "longest_shortage_hours", b"longest_shortage_hours", "lower_bound", b"lower_bound", "net_present_cost", b"net_present_cost", "objective_spans", b"objective_spans", "objective_weights", b"objective_weights", "objectives", b"objectives", "operating_cost", b"operating_cost", "ranking", b"ranking", "renewable_share", b"renewable_share", "reserve_shortfall_kwh", b"reserve_shortfall_kwh", "running_hours", b"running_hours", "scenarios", b"scenarios", "served_kwh", b"served_kwh", "shadow_price_per_tonne", b"shadow_price_per_tonne", "trials", b"trials", "unserved_hours", b"unserved_hours", "unserved_kwh", b"unserved_kwh", "warnings", b"warnings", "worst_annual_cost", b"worst_annual_cost"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_evaluations", b"_evaluations", "_gap", b"_gap", "_lcoe", b"_lcoe", "_lower_bound", b"_lower_bound", "annual_cost", b"annual_cost", "baseline_indicators", b"baseline_indicators", "business_case", b"business_case", "capital_cost", b"capital_cost", "co2_kg", b"co2_kg", "costs", b"costs", "currency", b"currency", "curtailed_kwh", b"curtailed_kwh", "design", b"design", "ems_weights", b"ems_weights", "evaluations", b"evaluations", "exact", b"exact", "foresight", b"foresight", "front", b"front", "fuel_used", b"fuel_used", "gap", b"gap", "indicators", b"indicators", "lcoe", b"lcoe", "longest_shortage_hours", b"longest_shortage_hours", "lower_bound", b"lower_bound", "net_present_cost", b"net_present_cost", "objective_spans", b"objective_spans", "objective_weights", b"objective_weights", "objectives", b"objectives", "operating_cost", b"operating_cost", "ranking", b"ranking", "renewable_share", b"renewable_share", "reserve_shortfall_kwh", b"reserve_shortfall_kwh", "running_hours", b"running_hours", "scenarios", b"scenarios", "served_kwh", b"served_kwh", "shadow_price_per_tonne", b"shadow_price_per_tonne", "trials", b"trials", "unserved_hours", b"unserved_hours", "unserved_kwh", b"unserved_kwh", "warnings", b"warnings", "worst_annual_cost", b"worst_annual_cost"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__evaluations: _TypeAlias = _typing.Literal["evaluations"]  # noqa: Y015
     _WhichOneofArgType__evaluations: _TypeAlias = _typing.Literal["_evaluations", b"_evaluations"]  # noqa: Y015
@@ -600,7 +607,7 @@ class CostItem(_message.Message):
     """The asset that causes it. Empty for the site as a whole."""
     kind: _builtins.str
     """One of capital, replacement, salvage, investment_credit, depreciation, upkeep, fuel, carbon,
-    grid_energy, demand_charge, fixed_charge, unserved and reserve_shortfall.
+    grid_energy, demand_charge, fixed_charge, demand_response, unserved and reserve_shortfall.
     """
     net_present_cost: _builtins.float
     """Money over the project, after tax, discounted to its start."""

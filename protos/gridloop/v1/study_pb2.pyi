@@ -10,6 +10,7 @@ from google.protobuf.internal import containers as _containers
 from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
 from gridloop.v1 import assets_pb2 as _assets_pb2
 from gridloop.v1 import choice_pb2 as _choice_pb2
+from gridloop.v1 import exact_pb2 as _exact_pb2
 from gridloop.v1 import indicator_pb2 as _indicator_pb2
 from gridloop.v1 import values_pb2 as _values_pb2
 import builtins as _builtins
@@ -107,6 +108,30 @@ HIDDEN_COST_CARBON: HiddenCost.ValueType  # 2
 """The carbon price."""
 Global___HiddenCost: _TypeAlias = HiddenCost  # noqa: Y015
 
+class _Follower:
+    ValueType = _typing.NewType("ValueType", _builtins.int)
+    V: _TypeAlias = ValueType  # noqa: Y015
+
+class _FollowerEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Follower.ValueType], _builtins.type):
+    DESCRIPTOR: _descriptor.EnumDescriptor
+    FOLLOWER_UNSPECIFIED: _Follower.ValueType  # 0
+    """Daily."""
+    FOLLOWER_DAILY: _Follower.ValueType  # 1
+    """Each typical day, or each 24 hours from the start of the series."""
+    FOLLOWER_HOURLY: _Follower.ValueType  # 2
+    """Each hour."""
+
+class Follower(_Follower, metaclass=_FollowerEnumTypeWrapper):
+    """How far the controller looks in the exact model. It knows that period, and nothing after it."""
+
+FOLLOWER_UNSPECIFIED: Follower.ValueType  # 0
+"""Daily."""
+FOLLOWER_DAILY: Follower.ValueType  # 1
+"""Each typical day, or each 24 hours from the start of the series."""
+FOLLOWER_HOURLY: Follower.ValueType  # 2
+"""Each hour."""
+Global___Follower: _TypeAlias = Follower  # noqa: Y015
+
 class _Method:
     ValueType = _typing.NewType("ValueType", _builtins.int)
     V: _TypeAlias = ValueType  # noqa: Y015
@@ -121,6 +146,10 @@ class _MethodEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Method.ValueTy
     """A particle swarm with an archive of the designs that no other beats."""
     METHOD_GENETIC: _Method.ValueType  # 3
     """An adaptive genetic algorithm, on the objectives weighted into one."""
+    METHOD_EXACT: _Method.ValueType  # 4
+    """One mixed-integer program that holds the controller's optimality conditions. For least annual
+    cost, on typical days or a short series.
+    """
 
 class Method(_Method, metaclass=_MethodEnumTypeWrapper):
     """A way to search."""
@@ -133,6 +162,10 @@ METHOD_SWARM: Method.ValueType  # 2
 """A particle swarm with an archive of the designs that no other beats."""
 METHOD_GENETIC: Method.ValueType  # 3
 """An adaptive genetic algorithm, on the objectives weighted into one."""
+METHOD_EXACT: Method.ValueType  # 4
+"""One mixed-integer program that holds the controller's optimality conditions. For least annual
+cost, on typical days or a short series.
+"""
 Global___Method: _TypeAlias = Method  # noqa: Y015
 
 @_typing.final
@@ -628,6 +661,8 @@ class Search(_message.Message):
     OBJECTIVES_FIELD_NUMBER: _builtins.int
     WEIGHTS_FIELD_NUMBER: _builtins.int
     POPULATION_FIELD_NUMBER: _builtins.int
+    EXACT_FIELD_NUMBER: _builtins.int
+    FOLLOWER_FIELD_NUMBER: _builtins.int
     seed: _builtins.int
     """The seed of its random choices."""
     tolerance: _builtins.float
@@ -638,6 +673,8 @@ class Search(_message.Message):
     """How it searches."""
     population: _builtins.int
     """Designs in each generation of a swarm or a genetic search. Unless given, one that suits."""
+    follower: Global___Follower.ValueType
+    """What the exact method takes the controller to optimise at a time."""
     @_builtins.property
     def objectives(self) -> _containers.RepeatedScalarFieldContainer[_indicator_pb2.Indicator.ValueType]:
         """What to optimise. With two or more, it finds the front of designs that no other beats in all
@@ -647,6 +684,10 @@ class Search(_message.Message):
     @_builtins.property
     def weights(self) -> Global___WeightRanges:
         """Ranges within which it may also choose `ems.weights`, for a front or a weighted objective."""
+
+    @_builtins.property
+    def exact(self) -> _exact_pb2.ExactSettings:
+        """The exact method's reformulation, time limit and gap."""
 
     def __init__(
         self,
@@ -658,10 +699,12 @@ class Search(_message.Message):
         objectives: _abc.Iterable[_indicator_pb2.Indicator.ValueType] | None = ...,
         weights: Global___WeightRanges | None = ...,
         population: _builtins.int | None = ...,
+        exact: _exact_pb2.ExactSettings | None = ...,
+        follower: Global___Follower.ValueType = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_max_evaluations", b"_max_evaluations", "_population", b"_population", "_tolerance", b"_tolerance", "max_evaluations", b"max_evaluations", "population", b"population", "tolerance", b"tolerance", "weights", b"weights"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_max_evaluations", b"_max_evaluations", "_population", b"_population", "_tolerance", b"_tolerance", "exact", b"exact", "max_evaluations", b"max_evaluations", "population", b"population", "tolerance", b"tolerance", "weights", b"weights"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_max_evaluations", b"_max_evaluations", "_population", b"_population", "_tolerance", b"_tolerance", "max_evaluations", b"max_evaluations", "method", b"method", "objectives", b"objectives", "population", b"population", "seed", b"seed", "tolerance", b"tolerance", "weights", b"weights"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_max_evaluations", b"_max_evaluations", "_population", b"_population", "_tolerance", b"_tolerance", "exact", b"exact", "follower", b"follower", "max_evaluations", b"max_evaluations", "method", b"method", "objectives", b"objectives", "population", b"population", "seed", b"seed", "tolerance", b"tolerance", "weights", b"weights"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__max_evaluations: _TypeAlias = _typing.Literal["max_evaluations"]  # noqa: Y015
     _WhichOneofArgType__max_evaluations: _TypeAlias = _typing.Literal["_max_evaluations", b"_max_evaluations"]  # noqa: Y015
