@@ -23,11 +23,11 @@ class ExitCode(IntEnum):
 
 
 @contextmanager
-def reporting_failures() -> Iterator[None]:
+def reporting_failures(sought: str = "design") -> Iterator[None]:
     try:
         yield
     except LimitError as error:
-        fail(ExitCode.LIMITS, "No design meets the study's limits:", error.problems)
+        fail(ExitCode.LIMITS, f"No {sought} meets the study's limits:", error.problems)
     except StudyError as error:
         count = len(error.problems)
         fail(ExitCode.STUDY, f"Found {count} mistake{'s' * (count != 1)}:", error.problems)

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from gridloop.cli import authoring, bench, compare, control, serve, studies
+from gridloop.cli import authoring, bench, compare, control, games, serve, studies
 
 # Rich's help pages would take longer to import than all the rest.
 app = typer.Typer(
@@ -20,6 +20,8 @@ app.command()(authoring.check)
 app.command()(studies.plan)
 app.command()(studies.evaluate)
 app.command()(compare.compare)
+app.command()(games.distribution)
+app.command()(games.transmission)
 app.command()(control.control)
 app.command()(bench.plant)
 app.command()(bench.hil)

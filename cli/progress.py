@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 @contextmanager
 def showing_progress(
-    first_label: str, subject: str = ""
+    first_label: str, subject: str = "", *, game: bool = False
 ) -> Iterator[Callable[["Progress"], None] | None]:
     """Yield a function that moves the bar, or None where nobody is watching."""
     if not sys.stderr.isatty():
@@ -23,7 +23,7 @@ def showing_progress(
     from rich import progress as bars
     from rich.console import Console
 
-    from gridloop.v1.planner_pb2 import STAGE_BOUND
+    from gridloop.v1.planner_pb2 import STAGE_BOUND, STAGE_EXACT
 
     display = bars.Progress(
         bars.TextColumn("{task.fields[prefix]}{task.description}", markup=False),
@@ -37,17 +37,22 @@ def showing_progress(
     prefix = f"{printable(subject)}: " if subject else ""
     task = display.add_task(first_label, total=None, prefix=prefix, detail="")
 
+    labels = {STAGE_BOUND: "Proving the bound", STAGE_EXACT: "Solving exactly"}
+
     def update(progress: "Progress") -> None:
-        label = "Proving the bound" if progress.stage == STAGE_BOUND else "Trying designs"
+        label = labels.get(progress.stage, "Trying prices" if game else "Trying designs")
+        detail = _detail(progress, period="" if game else " a year")
         # A full bar would stop the clock, and another stage may follow.
         done = min(progress.done, 0.99)
-        display.update(task, description=label, total=1, completed=done, detail=_detail(progress))
+        display.update(task, description=label, total=1, completed=done, detail=detail)
 
     with display:
         yield update
 
 
-def _detail(progress: "Progress") -> str:
+def _detail(progress: "Progress", period: str) -> str:
     if not progress.HasField("best_cost"):
-        return f"at least {amount(progress.lower_bound)} a year" if progress.lower_bound > 0 else ""
-    return f"{progress.evaluations} tried, best {amount(progress.best_cost)} a year"
+        return (
+            f"at least {amount(progress.lower_bound)}{period}" if progress.lower_bound > 0 else ""
+        )
+    return f"{progress.evaluations} tried, best {amount(progress.best_cost)}{period}"

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING
 __all__ = [
     "ControlClient",
     "EmsClient",
+    "GameOutcome",
     "LimitError",
     "Outcome",
     "PlannerClient",
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
     from gridloop.client.control import ControlClient
     from gridloop.client.ems import EmsClient
     from gridloop.client.errors import ServiceError
+    from gridloop.client.gameoutcome import GameOutcome
     from gridloop.client.outcome import Outcome
     from gridloop.client.planner import PlannerClient
     from gridloop.client.study import read_study
@@ -36,6 +38,7 @@ else:
     _HOMES = {
         "ControlClient": "gridloop.client.control",
         "EmsClient": "gridloop.client.ems",
+        "GameOutcome": "gridloop.client.gameoutcome",
         "LimitError": "gridloop.model.problems",
         "Outcome": "gridloop.client.outcome",
         "PlannerClient": "gridloop.client.planner",

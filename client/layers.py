@@ -55,9 +55,11 @@ class Layer:
 
     def line_of(self, path: str) -> int | None:
         """The line of one of its own fields, or of the nearest one that holds it."""
+        return self._document.line_of(".".join(self._own_steps(path))) if self._document else None
+
+    def _own_steps(self, path: str) -> Steps:
         steps = split_path(path)
-        own = self._moved.get(steps[:2], steps[:2]) + steps[2:]
-        return self._document.line_of(".".join(own)) if self._document else None
+        return self._moved.get(steps[:2], steps[:2]) + steps[2:]
 
     def _open_base(self, name: object, heirs: tuple[str, ...]) -> "Layer | None":
         def fault(message: str) -> LayerError:
@@ -126,5 +128,5 @@ def _open(file: Path) -> Document:
 
 
 def _is_source(value: Mapping[str, object]) -> bool:
-    """Whether it says where a series or a tariff comes from, which a mix of two could not."""
-    return any(key in value for key in ("file", "daily", "wind"))
+    """Whether it says where a series, tariff or network comes from, as a mix of two could not."""
+    return any(key in value for key in ("file", "daily", "wind", "case"))

@@ -2,24 +2,35 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from typing import TypeVar
 
 from gridloop.client.channel import open_channel
 from gridloop.client.designs import DesignSource, resolve_design
 from gridloop.client.dispatchfile import to_columns
 from gridloop.client.errors import ServiceError, translated
+from gridloop.client.gameoutcome import GameOutcome
+from gridloop.client.games import GameFile, GameReading
 from gridloop.client.outcome import Outcome
 from gridloop.client.study import Reading, StudySource
 from gridloop.model.schedule import from_schedule, join
 from gridloop.model.site import Site
+from gridloop.v1.distribution_pb2 import DistributionResult, DistributionStudy
 from gridloop.v1.planner_pb2 import (
     EvaluateRequest,
     EvaluateResponse,
+    PlanDistributionRequest,
+    PlanDistributionResponse,
     PlanRequest,
     PlanResponse,
+    PlanTransmissionRequest,
+    PlanTransmissionResponse,
     Progress,
 )
 from gridloop.v1.planner_pb2_grpc import PlannerServiceStub
 from gridloop.v1.study_pb2 import Study
+from gridloop.v1.transmission_pb2 import TransmissionResult, TransmissionStudy
+
+_GameResponse = TypeVar("_GameResponse", PlanDistributionResponse, PlanTransmissionResponse)
 
 
 class PlannerClient:
@@ -72,12 +83,56 @@ class PlannerClient:
         outcome.result.warnings.extend([*reading.warnings, *given.warnings])
         return outcome
 
+    def plan_distribution(
+        self,
+        study: GameFile | DistributionStudy,
+        *,
+        progress: Callable[[Progress], object] | None = None,
+        timeout: float | None = None,
+    ) -> GameOutcome[DistributionStudy, DistributionResult]:
+        """Choose a distribution company's exchange prices for its microgrids."""
+        reading = GameReading(DistributionStudy, study)
+        request = PlanDistributionRequest(study=reading.study)
+        with reading.placing_problems(), self._stub() as stub:
+            result = _await_result(stub.PlanDistribution(request, timeout=timeout), progress).result
+        result.warnings.extend(reading.warnings)
+        return GameOutcome(reading.study, result)
+
+    def plan_transmission(
+        self,
+        study: GameFile | TransmissionStudy,
+        *,
+        progress: Callable[[Progress], object] | None = None,
+        timeout: float | None = None,
+    ) -> GameOutcome[TransmissionStudy, TransmissionResult]:
+        """Choose a transmission operator's dispatch, reserve and price for demand response."""
+        reading = GameReading(TransmissionStudy, study)
+        request = PlanTransmissionRequest(study=reading.study)
+        with reading.placing_problems(), self._stub() as stub:
+            result = _await_result(stub.PlanTransmission(request, timeout=timeout), progress).result
+        result.warnings.extend(reading.warnings)
+        return GameOutcome(reading.study, result)
+
     @contextmanager
     def _stub(self) -> Iterator[PlannerServiceStub]:
         """A channel for one call. Closing it cancels the call, however the caller leaves."""
         address = self._find_address()
         with open_channel(address) as channel, translated("planner", address):
             yield PlannerServiceStub(channel)
+
+
+def _await_result(
+    responses: Iterable[_GameResponse], progress: Callable[[Progress], object] | None
+) -> _GameResponse:
+    answer = None
+    for response in responses:
+        if response.HasField("result"):
+            answer = response
+        elif progress and response.HasField("progress"):
+            progress(response.progress)
+    if answer is None:
+        raise ServiceError("the planner finished without a whole answer", "DATA_LOSS")
+    return answer
 
 
 def _collect(

@@ -51,9 +51,9 @@ class Reading:
     series that the client worked out, by its path.
     """
 
-    def __init__(self, source: StudySource) -> None:
+    def __init__(self, source: StudySource | Layer) -> None:
         self.study = Study()
-        self._layer = _open({} if isinstance(source, Study) else source)
+        self._layer = open_layer({} if isinstance(source, Study) else source)
         self.series: dict[str, SeriesFacts] = {}
         self._rows: dict[tuple[str, ...], tuple[str, Integers | None]] = {}
         reader = FieldReader(self._folder_of)
@@ -69,7 +69,7 @@ class Reading:
             if not any(_follows(problem, path) for path in reader.failed)
         ]
         if problems := reader.problems + found:
-            raise StudyError(self._placed(problems))
+            raise StudyError(self.placed(problems))
 
     @contextmanager
     def placing_problems(self) -> Iterator[None]:
@@ -80,7 +80,7 @@ class Reading:
             ours = [p for p in error.problems if split_path(p.path)[:1] == ("study",)]
             others = [p for p in error.problems if p not in ours]
             inner = [Problem(re.sub(r"^study\.?", "", p.path), p.message) for p in ours]
-            raise type(error)(self._placed(inner) + others) from None
+            raise type(error)(self.placed(inner) + others) from None
 
     def _folder_of(self, path: str) -> Path:
         return self._layer.owner(path).folder
@@ -107,17 +107,12 @@ class Reading:
             if reference.keys.file:
                 self._rows[split_path(reference.path)] = reference.keys.file, laid.rows
 
-    def _placed(self, problems: Iterable[Problem]) -> list[Problem]:
-        placed = [self._with_line(self._with_row(problem)) for problem in problems]
+    def placed(self, problems: Iterable[Problem]) -> list[Problem]:
+        """Give each its file and line, and put them in that order."""
+        placed = [with_line(self._with_row(problem), self._layer) for problem in problems]
         return sorted(
             placed, key=lambda p: (p.file, p.line or 0) if isinstance(p, FileProblem) else ("", 0)
         )
-
-    def _with_line(self, problem: Problem) -> Problem:
-        path, layer = problem.path, self._layer.owner(problem.path)
-        if layer.file is None:
-            return problem
-        return FileProblem(path, problem.message, str(layer.file), layer.line_of(path))
 
     def _with_row(self, problem: Problem) -> Problem:
         """Name the data file behind a series that was read well but holds a wrong value."""
@@ -130,7 +125,16 @@ class Reading:
         return Problem(problem.path, f"{place}: {problem.message}")
 
 
-def _open(source: str | os.PathLike[str] | Mapping[str, object]) -> Layer:
+def with_line(problem: Problem, top: Layer) -> Problem:
+    path, layer = problem.path, top.owner(problem.path)
+    if layer.file is None:
+        return problem
+    return FileProblem(path, problem.message, str(layer.file), layer.line_of(path))
+
+
+def open_layer(source: str | os.PathLike[str] | Mapping[str, object] | Layer) -> Layer:
+    if isinstance(source, Layer):
+        return source
     try:
         return Layer(Path(source) if isinstance(source, str | os.PathLike) else source)
     except LayerError as error:

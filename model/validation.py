@@ -35,7 +35,7 @@ def find_problems(study: Study) -> list[Problem]:
     return list(first.values())
 
 
-def series_steps(study: Study) -> int | None:
+def series_steps(study: Message) -> int | None:
     """The length that most series have, if any has more than a single value."""
     lengths = Counter(length for _, length in _lengths(study))
     return max(lengths, key=lambda length: (lengths[length], length), default=None)

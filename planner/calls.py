@@ -3,13 +3,22 @@
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 
-from gridloop.model import schedule
+from gridloop.model import games, schedule
 from gridloop.model.site import Site
 from gridloop.planner.business import start_baseline
 from gridloop.planner.carbon import shadow_price_range, under_cap
 from gridloop.planner.evaluator import Ems, Evaluator
 from gridloop.planner.result import to_result
-from gridloop.v1.planner_pb2 import EvaluateRequest, EvaluateResponse, PlanRequest, PlanResponse
+from gridloop.v1.planner_pb2 import (
+    EvaluateRequest,
+    EvaluateResponse,
+    PlanDistributionRequest,
+    PlanDistributionResponse,
+    PlanRequest,
+    PlanResponse,
+    PlanTransmissionRequest,
+    PlanTransmissionResponse,
+)
 
 # Simulations in flight at once. It sets how many EMS workers can be kept busy, not the answer.
 _THREADS = 16
@@ -42,3 +51,29 @@ def plan(request: PlanRequest, ems: Ems, send: Callable[[PlanResponse], None]) -
     for part in schedule.split(setpoints):
         send(PlanResponse(schedule=schedule.to_schedule(part)))
     send(PlanResponse(result=result))
+
+
+def plan_distribution(
+    request: PlanDistributionRequest, ems: Ems, send: Callable[[PlanDistributionResponse], None]
+) -> None:
+    from gridloop.planner.distribution import solve
+
+    games.check(request.study)
+    with ThreadPoolExecutor(_THREADS) as threads:
+        result = solve(
+            request.study, ems, threads, lambda now: send(PlanDistributionResponse(progress=now))
+        )
+    send(PlanDistributionResponse(result=result))
+
+
+def plan_transmission(
+    request: PlanTransmissionRequest, ems: Ems, send: Callable[[PlanTransmissionResponse], None]
+) -> None:
+    from gridloop.planner.transmission import solve
+
+    games.check(request.study)
+    with ThreadPoolExecutor(_THREADS) as threads:
+        result = solve(
+            request.study, ems, threads, lambda now: send(PlanTransmissionResponse(progress=now))
+        )
+    send(PlanTransmissionResponse(result=result))

@@ -2,19 +2,35 @@
 
 from collections.abc import Callable
 
+from google.protobuf.message import Message
+
 from gridloop.client.ems import EmsClient
 from gridloop.planner import calls
 from gridloop.server.failures import parse
 from gridloop.server.messages import Job, Reply, Standing
-from gridloop.v1.planner_pb2 import EvaluateRequest, EvaluateResponse, PlanRequest, PlanResponse
+from gridloop.v1.planner_pb2 import (
+    EvaluateRequest,
+    EvaluateResponse,
+    PlanDistributionRequest,
+    PlanRequest,
+    PlanResponse,
+    PlanTransmissionRequest,
+)
 
 
 def run(job: Job, send: Callable[[Reply], None]) -> None:
+    def relay(response: Message) -> None:
+        send(Reply(response.SerializeToString()))
+
     with EmsClient(job.ems_address) as ems:
         # A plan first needs the EMS after the bound, which is too late to learn that it is down.
         ems.check_reachable()
         if job.method == "Plan":
             _plan(parse(PlanRequest, job.request), ems, send)
+        elif job.method == "PlanDistribution":
+            calls.plan_distribution(parse(PlanDistributionRequest, job.request), ems, relay)
+        elif job.method == "PlanTransmission":
+            calls.plan_transmission(parse(PlanTransmissionRequest, job.request), ems, relay)
         else:
             _evaluate(parse(EvaluateRequest, job.request), ems, send)
 

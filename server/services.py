@@ -74,8 +74,8 @@ def ems_service(settings: Settings, pool: Pool, *, warm: bool = True) -> Iterato
 def planner_service(settings: Settings, pool: Pool, ems_address: str) -> Iterator[Running]:
     # The EMS may come up later, but a mistyped address never will.
     split_addresses(ems_address)
-    answers = {name: partial(_delegate, pool, name, ems_address) for name in ("Plan", "Evaluate")}
     service = planner_pb2.DESCRIPTOR.services_by_name["PlannerService"]
+    answers = {one.name: partial(_delegate, pool, one.name, ems_address) for one in service.methods}
     with _serve("planner", service, answers, settings) as running:
         yield running
 

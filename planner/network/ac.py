@@ -62,7 +62,10 @@ def power_flows(network: Network, load_mw: Array, load_mvar: Array) -> PowerFlow
 def _build(network: Network) -> Any:
     import pandapower
 
-    net, positions = pandapower.create_empty_network(sn_mva=network.base_mva), bus_positions(network)
+    net, positions = (
+        pandapower.create_empty_network(sn_mva=network.base_mva),
+        bus_positions(network),
+    )
     # Everything is per unit, so any nominal voltage gives the same answer.
     buses = pandapower.create_buses(net, len(positions), vn_kv=1.0)
     pandapower.create_loads(net, buses, p_mw=0.0)

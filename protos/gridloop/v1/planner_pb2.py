@@ -22,12 +22,14 @@ _runtime_version.ValidateProtobufRuntimeVersion(
 _sym_db = _symbol_database.Default()
 
 
+from gridloop.v1 import distribution_pb2 as gridloop_dot_v1_dot_distribution__pb2
 from gridloop.v1 import ems_pb2 as gridloop_dot_v1_dot_ems__pb2
 from gridloop.v1 import result_pb2 as gridloop_dot_v1_dot_result__pb2
 from gridloop.v1 import study_pb2 as gridloop_dot_v1_dot_study__pb2
+from gridloop.v1 import transmission_pb2 as gridloop_dot_v1_dot_transmission__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x19gridloop/v1/planner.proto\x12\x0bgridloop.v1\x1a\x15gridloop/v1/ems.proto\x1a\x18gridloop/v1/result.proto\x1a\x17gridloop/v1/study.proto\"0\n\x0bPlanRequest\x12!\n\x05study\x18\x01 \x01(\x0b\x32\x12.gridloop.v1.Study\"\x95\x01\n\x0cPlanResponse\x12)\n\x08progress\x18\x01 \x01(\x0b\x32\x15.gridloop.v1.ProgressH\x00\x12)\n\x08schedule\x18\x02 \x01(\x0b\x32\x15.gridloop.v1.ScheduleH\x00\x12%\n\x06result\x18\x03 \x01(\x0b\x32\x13.gridloop.v1.ResultH\x00\x42\x08\n\x06update\"\x9d\x01\n\x0f\x45valuateRequest\x12!\n\x05study\x18\x01 \x01(\x0b\x32\x12.gridloop.v1.Study\x12\x38\n\x06\x64\x65sign\x18\x02 \x03(\x0b\x32(.gridloop.v1.EvaluateRequest.DesignEntry\x1a-\n\x0b\x44\x65signEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01\"n\n\x10\x45valuateResponse\x12)\n\x08schedule\x18\x01 \x01(\x0b\x32\x15.gridloop.v1.ScheduleH\x00\x12%\n\x06result\x18\x02 \x01(\x0b\x32\x13.gridloop.v1.ResultH\x00\x42\x08\n\x06update\"\xa0\x01\n\x08Progress\x12!\n\x05stage\x18\x01 \x01(\x0e\x32\x12.gridloop.v1.Stage\x12\x0c\n\x04\x64one\x18\x02 \x01(\x01\x12\x13\n\x0b\x65valuations\x18\x03 \x01(\r\x12\x16\n\tbest_cost\x18\x04 \x01(\x01H\x00\x88\x01\x01\x12\x18\n\x0blower_bound\x18\x05 \x01(\x01H\x01\x88\x01\x01\x42\x0c\n\n_best_costB\x0e\n\x0c_lower_bound*A\n\x05Stage\x12\x15\n\x11STAGE_UNSPECIFIED\x10\x00\x12\x0f\n\x0bSTAGE_BOUND\x10\x01\x12\x10\n\x0cSTAGE_SEARCH\x10\x02\x32\x9a\x01\n\x0ePlannerService\x12=\n\x04Plan\x12\x18.gridloop.v1.PlanRequest\x1a\x19.gridloop.v1.PlanResponse0\x01\x12I\n\x08\x45valuate\x12\x1c.gridloop.v1.EvaluateRequest\x1a\x1d.gridloop.v1.EvaluateResponse0\x01\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x19gridloop/v1/planner.proto\x12\x0bgridloop.v1\x1a\x1egridloop/v1/distribution.proto\x1a\x15gridloop/v1/ems.proto\x1a\x18gridloop/v1/result.proto\x1a\x17gridloop/v1/study.proto\x1a\x1egridloop/v1/transmission.proto\"0\n\x0bPlanRequest\x12!\n\x05study\x18\x01 \x01(\x0b\x32\x12.gridloop.v1.Study\"\x95\x01\n\x0cPlanResponse\x12)\n\x08progress\x18\x01 \x01(\x0b\x32\x15.gridloop.v1.ProgressH\x00\x12)\n\x08schedule\x18\x02 \x01(\x0b\x32\x15.gridloop.v1.ScheduleH\x00\x12%\n\x06result\x18\x03 \x01(\x0b\x32\x13.gridloop.v1.ResultH\x00\x42\x08\n\x06update\"\x9d\x01\n\x0f\x45valuateRequest\x12!\n\x05study\x18\x01 \x01(\x0b\x32\x12.gridloop.v1.Study\x12\x38\n\x06\x64\x65sign\x18\x02 \x03(\x0b\x32(.gridloop.v1.EvaluateRequest.DesignEntry\x1a-\n\x0b\x44\x65signEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01\"n\n\x10\x45valuateResponse\x12)\n\x08schedule\x18\x01 \x01(\x0b\x32\x15.gridloop.v1.ScheduleH\x00\x12%\n\x06result\x18\x02 \x01(\x0b\x32\x13.gridloop.v1.ResultH\x00\x42\x08\n\x06update\"H\n\x17PlanDistributionRequest\x12-\n\x05study\x18\x01 \x01(\x0b\x32\x1e.gridloop.v1.DistributionStudy\"\x82\x01\n\x18PlanDistributionResponse\x12)\n\x08progress\x18\x01 \x01(\x0b\x32\x15.gridloop.v1.ProgressH\x00\x12\x31\n\x06result\x18\x02 \x01(\x0b\x32\x1f.gridloop.v1.DistributionResultH\x00\x42\x08\n\x06update\"H\n\x17PlanTransmissionRequest\x12-\n\x05study\x18\x01 \x01(\x0b\x32\x1e.gridloop.v1.TransmissionStudy\"\x82\x01\n\x18PlanTransmissionResponse\x12)\n\x08progress\x18\x01 \x01(\x0b\x32\x15.gridloop.v1.ProgressH\x00\x12\x31\n\x06result\x18\x02 \x01(\x0b\x32\x1f.gridloop.v1.TransmissionResultH\x00\x42\x08\n\x06update\"\xa0\x01\n\x08Progress\x12!\n\x05stage\x18\x01 \x01(\x0e\x32\x12.gridloop.v1.Stage\x12\x0c\n\x04\x64one\x18\x02 \x01(\x01\x12\x13\n\x0b\x65valuations\x18\x03 \x01(\r\x12\x16\n\tbest_cost\x18\x04 \x01(\x01H\x00\x88\x01\x01\x12\x18\n\x0blower_bound\x18\x05 \x01(\x01H\x01\x88\x01\x01\x42\x0c\n\n_best_costB\x0e\n\x0c_lower_bound*R\n\x05Stage\x12\x15\n\x11STAGE_UNSPECIFIED\x10\x00\x12\x0f\n\x0bSTAGE_BOUND\x10\x01\x12\x10\n\x0cSTAGE_SEARCH\x10\x02\x12\x0f\n\x0bSTAGE_EXACT\x10\x03\x32\xe0\x02\n\x0ePlannerService\x12=\n\x04Plan\x12\x18.gridloop.v1.PlanRequest\x1a\x19.gridloop.v1.PlanResponse0\x01\x12I\n\x08\x45valuate\x12\x1c.gridloop.v1.EvaluateRequest\x1a\x1d.gridloop.v1.EvaluateResponse0\x01\x12\x61\n\x10PlanDistribution\x12$.gridloop.v1.PlanDistributionRequest\x1a%.gridloop.v1.PlanDistributionResponse0\x01\x12\x61\n\x10PlanTransmission\x12$.gridloop.v1.PlanTransmissionRequest\x1a%.gridloop.v1.PlanTransmissionResponse0\x01\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -36,20 +38,28 @@ if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
   _globals['_EVALUATEREQUEST_DESIGNENTRY']._loaded_options = None
   _globals['_EVALUATEREQUEST_DESIGNENTRY']._serialized_options = b'8\001'
-  _globals['_STAGE']._serialized_start=753
-  _globals['_STAGE']._serialized_end=818
-  _globals['_PLANREQUEST']._serialized_start=116
-  _globals['_PLANREQUEST']._serialized_end=164
-  _globals['_PLANRESPONSE']._serialized_start=167
-  _globals['_PLANRESPONSE']._serialized_end=316
-  _globals['_EVALUATEREQUEST']._serialized_start=319
-  _globals['_EVALUATEREQUEST']._serialized_end=476
-  _globals['_EVALUATEREQUEST_DESIGNENTRY']._serialized_start=431
-  _globals['_EVALUATEREQUEST_DESIGNENTRY']._serialized_end=476
-  _globals['_EVALUATERESPONSE']._serialized_start=478
-  _globals['_EVALUATERESPONSE']._serialized_end=588
-  _globals['_PROGRESS']._serialized_start=591
-  _globals['_PROGRESS']._serialized_end=751
-  _globals['_PLANNERSERVICE']._serialized_start=821
-  _globals['_PLANNERSERVICE']._serialized_end=975
+  _globals['_STAGE']._serialized_start=1231
+  _globals['_STAGE']._serialized_end=1313
+  _globals['_PLANREQUEST']._serialized_start=180
+  _globals['_PLANREQUEST']._serialized_end=228
+  _globals['_PLANRESPONSE']._serialized_start=231
+  _globals['_PLANRESPONSE']._serialized_end=380
+  _globals['_EVALUATEREQUEST']._serialized_start=383
+  _globals['_EVALUATEREQUEST']._serialized_end=540
+  _globals['_EVALUATEREQUEST_DESIGNENTRY']._serialized_start=495
+  _globals['_EVALUATEREQUEST_DESIGNENTRY']._serialized_end=540
+  _globals['_EVALUATERESPONSE']._serialized_start=542
+  _globals['_EVALUATERESPONSE']._serialized_end=652
+  _globals['_PLANDISTRIBUTIONREQUEST']._serialized_start=654
+  _globals['_PLANDISTRIBUTIONREQUEST']._serialized_end=726
+  _globals['_PLANDISTRIBUTIONRESPONSE']._serialized_start=729
+  _globals['_PLANDISTRIBUTIONRESPONSE']._serialized_end=859
+  _globals['_PLANTRANSMISSIONREQUEST']._serialized_start=861
+  _globals['_PLANTRANSMISSIONREQUEST']._serialized_end=933
+  _globals['_PLANTRANSMISSIONRESPONSE']._serialized_start=936
+  _globals['_PLANTRANSMISSIONRESPONSE']._serialized_end=1066
+  _globals['_PROGRESS']._serialized_start=1069
+  _globals['_PROGRESS']._serialized_end=1229
+  _globals['_PLANNERSERVICE']._serialized_start=1316
+  _globals['_PLANNERSERVICE']._serialized_end=1668
 # @@protoc_insertion_point(module_scope)

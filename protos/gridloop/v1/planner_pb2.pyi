@@ -8,9 +8,11 @@ from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
 from google.protobuf.internal import containers as _containers
 from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
+from gridloop.v1 import distribution_pb2 as _distribution_pb2
 from gridloop.v1 import ems_pb2 as _ems_pb2
 from gridloop.v1 import result_pb2 as _result_pb2
 from gridloop.v1 import study_pb2 as _study_pb2
+from gridloop.v1 import transmission_pb2 as _transmission_pb2
 import builtins as _builtins
 import sys
 import typing as _typing
@@ -34,6 +36,8 @@ class _StageEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Stage.ValueType
     """Proving the lower bound."""
     STAGE_SEARCH: _Stage.ValueType  # 2
     """Trying designs under the EMS."""
+    STAGE_EXACT: _Stage.ValueType  # 3
+    """Solving the exact model."""
 
 class Stage(_Stage, metaclass=_StageEnumTypeWrapper):
     """A stage of a plan."""
@@ -44,6 +48,8 @@ STAGE_BOUND: Stage.ValueType  # 1
 """Proving the lower bound."""
 STAGE_SEARCH: Stage.ValueType  # 2
 """Trying designs under the EMS."""
+STAGE_EXACT: Stage.ValueType  # 3
+"""Solving the exact model."""
 Global___Stage: _TypeAlias = Stage  # noqa: Y015
 
 @_typing.final
@@ -191,8 +197,120 @@ class EvaluateResponse(_message.Message):
 Global___EvaluateResponse: _TypeAlias = EvaluateResponse  # noqa: Y015
 
 @_typing.final
+class PlanDistributionRequest(_message.Message):
+    """A distribution company's game."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    STUDY_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def study(self) -> _distribution_pb2.DistributionStudy:
+        """The game, with its network and series written out."""
+
+    def __init__(
+        self,
+        *,
+        study: _distribution_pb2.DistributionStudy | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["study", b"study"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["study", b"study"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___PlanDistributionRequest: _TypeAlias = PlanDistributionRequest  # noqa: Y015
+
+@_typing.final
+class PlanDistributionResponse(_message.Message):
+    """One message of a distribution game's stream."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PROGRESS_FIELD_NUMBER: _builtins.int
+    RESULT_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def progress(self) -> Global___Progress:
+        """How far the game has come."""
+
+    @_builtins.property
+    def result(self) -> _distribution_pb2.DistributionResult:
+        """The answer."""
+
+    def __init__(
+        self,
+        *,
+        progress: Global___Progress | None = ...,
+        result: _distribution_pb2.DistributionResult | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["progress", b"progress", "result", b"result", "update", b"update"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["progress", b"progress", "result", b"result", "update", b"update"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType_update: _TypeAlias = _typing.Literal["progress", "result"]  # noqa: Y015
+    _WhichOneofArgType_update: _TypeAlias = _typing.Literal["update", b"update"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType_update) -> _WhichOneofReturnType_update | None: ...
+
+Global___PlanDistributionResponse: _TypeAlias = PlanDistributionResponse  # noqa: Y015
+
+@_typing.final
+class PlanTransmissionRequest(_message.Message):
+    """A transmission operator's game."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    STUDY_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def study(self) -> _transmission_pb2.TransmissionStudy:
+        """The game, with its network and series written out."""
+
+    def __init__(
+        self,
+        *,
+        study: _transmission_pb2.TransmissionStudy | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["study", b"study"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["study", b"study"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___PlanTransmissionRequest: _TypeAlias = PlanTransmissionRequest  # noqa: Y015
+
+@_typing.final
+class PlanTransmissionResponse(_message.Message):
+    """One message of a transmission game's stream."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PROGRESS_FIELD_NUMBER: _builtins.int
+    RESULT_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def progress(self) -> Global___Progress:
+        """How far the game has come."""
+
+    @_builtins.property
+    def result(self) -> _transmission_pb2.TransmissionResult:
+        """The answer."""
+
+    def __init__(
+        self,
+        *,
+        progress: Global___Progress | None = ...,
+        result: _transmission_pb2.TransmissionResult | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["progress", b"progress", "result", b"result", "update", b"update"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["progress", b"progress", "result", b"result", "update", b"update"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType_update: _TypeAlias = _typing.Literal["progress", "result"]  # noqa: Y015
+    _WhichOneofArgType_update: _TypeAlias = _typing.Literal["update", b"update"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType_update) -> _WhichOneofReturnType_update | None: ...
+
+Global___PlanTransmissionResponse: _TypeAlias = PlanTransmissionResponse  # noqa: Y015
+
+@_typing.final
 class Progress(_message.Message):
-    """How far a plan has come. Costs are money per year."""
+    """How far a plan has come. Costs are money per year, or in a game that of its result."""
 
     DESCRIPTOR: _descriptor.Descriptor
 

@@ -45,6 +45,16 @@ class PlannerServiceStub:
                 request_serializer=gridloop_dot_v1_dot_planner__pb2.EvaluateRequest.SerializeToString,
                 response_deserializer=gridloop_dot_v1_dot_planner__pb2.EvaluateResponse.FromString,
                 _registered_method=True)
+        self.PlanDistribution = channel.unary_stream(
+                '/gridloop.v1.PlannerService/PlanDistribution',
+                request_serializer=gridloop_dot_v1_dot_planner__pb2.PlanDistributionRequest.SerializeToString,
+                response_deserializer=gridloop_dot_v1_dot_planner__pb2.PlanDistributionResponse.FromString,
+                _registered_method=True)
+        self.PlanTransmission = channel.unary_stream(
+                '/gridloop.v1.PlannerService/PlanTransmission',
+                request_serializer=gridloop_dot_v1_dot_planner__pb2.PlanTransmissionRequest.SerializeToString,
+                response_deserializer=gridloop_dot_v1_dot_planner__pb2.PlanTransmissionResponse.FromString,
+                _registered_method=True)
 
 
 class PlannerServiceServicer:
@@ -65,6 +75,21 @@ class PlannerServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def PlanDistribution(self, request, context):
+        """Chooses a distribution company's exchange prices. Streams progress, and last the result.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def PlanTransmission(self, request, context):
+        """Chooses a transmission operator's dispatch, reserve and price for demand response. Streams
+        progress, and last the result.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
 
 def add_PlannerServiceServicer_to_server(servicer, server):
     rpc_method_handlers = {
@@ -77,6 +102,16 @@ def add_PlannerServiceServicer_to_server(servicer, server):
                     servicer.Evaluate,
                     request_deserializer=gridloop_dot_v1_dot_planner__pb2.EvaluateRequest.FromString,
                     response_serializer=gridloop_dot_v1_dot_planner__pb2.EvaluateResponse.SerializeToString,
+            ),
+            'PlanDistribution': grpc.unary_stream_rpc_method_handler(
+                    servicer.PlanDistribution,
+                    request_deserializer=gridloop_dot_v1_dot_planner__pb2.PlanDistributionRequest.FromString,
+                    response_serializer=gridloop_dot_v1_dot_planner__pb2.PlanDistributionResponse.SerializeToString,
+            ),
+            'PlanTransmission': grpc.unary_stream_rpc_method_handler(
+                    servicer.PlanTransmission,
+                    request_deserializer=gridloop_dot_v1_dot_planner__pb2.PlanTransmissionRequest.FromString,
+                    response_serializer=gridloop_dot_v1_dot_planner__pb2.PlanTransmissionResponse.SerializeToString,
             ),
     }
     generic_handler = grpc.method_handlers_generic_handler(
@@ -134,6 +169,60 @@ class PlannerService:
             '/gridloop.v1.PlannerService/Evaluate',
             gridloop_dot_v1_dot_planner__pb2.EvaluateRequest.SerializeToString,
             gridloop_dot_v1_dot_planner__pb2.EvaluateResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def PlanDistribution(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_stream(
+            request,
+            target,
+            '/gridloop.v1.PlannerService/PlanDistribution',
+            gridloop_dot_v1_dot_planner__pb2.PlanDistributionRequest.SerializeToString,
+            gridloop_dot_v1_dot_planner__pb2.PlanDistributionResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def PlanTransmission(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_stream(
+            request,
+            target,
+            '/gridloop.v1.PlannerService/PlanTransmission',
+            gridloop_dot_v1_dot_planner__pb2.PlanTransmissionRequest.SerializeToString,
+            gridloop_dot_v1_dot_planner__pb2.PlanTransmissionResponse.FromString,
             options,
             channel_credentials,
             insecure,

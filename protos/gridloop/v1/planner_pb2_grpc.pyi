@@ -37,6 +37,12 @@ class PlannerServiceStub:
     """Chooses the open sizes. Streams progress, then the schedule in chunks, and last the result."""
     Evaluate: _grpc.UnaryStreamMultiCallable[_planner_pb2.EvaluateRequest, _planner_pb2.EvaluateResponse]
     """Costs one design. Streams the schedule in chunks, and last the result."""
+    PlanDistribution: _grpc.UnaryStreamMultiCallable[_planner_pb2.PlanDistributionRequest, _planner_pb2.PlanDistributionResponse]
+    """Chooses a distribution company's exchange prices. Streams progress, and last the result."""
+    PlanTransmission: _grpc.UnaryStreamMultiCallable[_planner_pb2.PlanTransmissionRequest, _planner_pb2.PlanTransmissionResponse]
+    """Chooses a transmission operator's dispatch, reserve and price for demand response. Streams
+    progress, and last the result.
+    """
 
 @_typing.type_check_only
 class PlannerServiceAsyncStub(PlannerServiceStub):
@@ -47,6 +53,12 @@ class PlannerServiceAsyncStub(PlannerServiceStub):
     """Chooses the open sizes. Streams progress, then the schedule in chunks, and last the result."""
     Evaluate: _aio.UnaryStreamMultiCallable[_planner_pb2.EvaluateRequest, _planner_pb2.EvaluateResponse]  # type: ignore[assignment]
     """Costs one design. Streams the schedule in chunks, and last the result."""
+    PlanDistribution: _aio.UnaryStreamMultiCallable[_planner_pb2.PlanDistributionRequest, _planner_pb2.PlanDistributionResponse]  # type: ignore[assignment]
+    """Chooses a distribution company's exchange prices. Streams progress, and last the result."""
+    PlanTransmission: _aio.UnaryStreamMultiCallable[_planner_pb2.PlanTransmissionRequest, _planner_pb2.PlanTransmissionResponse]  # type: ignore[assignment]
+    """Chooses a transmission operator's dispatch, reserve and price for demand response. Streams
+    progress, and last the result.
+    """
 
 class PlannerServiceServicer(metaclass=_abc_1.ABCMeta):
     """Sizes and costs plants, with an EMS service as their operator."""
@@ -66,5 +78,23 @@ class PlannerServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _ServicerContext,
     ) -> _typing.Union[_abc.Iterator[_planner_pb2.EvaluateResponse], _abc.AsyncIterator[_planner_pb2.EvaluateResponse]]:
         """Costs one design. Streams the schedule in chunks, and last the result."""
+
+    @_abc_1.abstractmethod
+    def PlanDistribution(
+        self,
+        request: _planner_pb2.PlanDistributionRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_abc.Iterator[_planner_pb2.PlanDistributionResponse], _abc.AsyncIterator[_planner_pb2.PlanDistributionResponse]]:
+        """Chooses a distribution company's exchange prices. Streams progress, and last the result."""
+
+    @_abc_1.abstractmethod
+    def PlanTransmission(
+        self,
+        request: _planner_pb2.PlanTransmissionRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_abc.Iterator[_planner_pb2.PlanTransmissionResponse], _abc.AsyncIterator[_planner_pb2.PlanTransmissionResponse]]:
+        """Chooses a transmission operator's dispatch, reserve and price for demand response. Streams
+        progress, and last the result.
+        """
 
 def add_PlannerServiceServicer_to_server(servicer: PlannerServiceServicer, server: _typing.Union[_grpc.Server, _aio.Server]) -> None: ...
