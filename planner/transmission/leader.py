@@ -17,7 +17,7 @@ from gridloop.planner.network.costs import chord_warnings
 from gridloop.planner.transmission import checks
 from gridloop.planner.transmission.constraints import add_operator
 from gridloop.planner.transmission.costing import measure_violations, schedule_around
-from gridloop.planner.transmission.microgrid import Microgrid
+from gridloop.planner.transmission.microgrid import Microgrid, Response
 from gridloop.planner.transmission.system import System, system_of
 from gridloop.planner.transmission.wind import over_steps
 from gridloop.v1 import planner_pb2
@@ -26,7 +26,7 @@ from gridloop.v1.planner_pb2 import Progress
 from gridloop.v1.transmission_pb2 import OperatorSchedule, TransmissionResult, TransmissionStudy
 
 # Shares of the highest price to move by. The EMS's own tie-breaks can outweigh the smallest.
-_NUDGES = (0.0, 1e-4, 1e-3, 1e-2, -1e-3)
+_NUDGES = (1e-4, 1e-3, 1e-2)
 # A true cost further than this share above the model's is worth a word.
 _NOTABLE_SHARE = 1e-3
 
@@ -44,10 +44,9 @@ def solve(
     lowest, highest = (over_steps(limit, system.steps) for limit in limits)
 
     report_progress(Progress(stage=planner_pb2.STAGE_EXACT))
-    price, outcome = _best_price(study, system, microgrid, lowest, highest)
+    price, wanted_mw, outcome = _best_price(study, system, microgrid, lowest, highest)
     report_progress(Progress(stage=planner_pb2.STAGE_SEARCH))
-    offers = [(price + share * highest.max()).clip(lowest, highest) for share in _NUDGES]
-    responses = [microgrid.replay(offer) for offer in offers]
+    responses = list(_nudged(microgrid, price, wanted_mw, lowest, highest))
     schedules = [one for response in responses if (one := schedule_around(system, response))]
     if not schedules:
         message = (
@@ -75,7 +74,8 @@ def _checked(given: TransmissionStudy) -> tuple[TransmissionStudy, Site]:
 
 def _best_price(
     study: TransmissionStudy, system: System, microgrid: Microgrid, lowest: Array, highest: Array
-) -> tuple[Array, ExactOutcome]:
+) -> tuple[Array, Array, ExactOutcome]:
+    """The price, and the response that the model expects for it, up and down together."""
     try:
         builder, export, up, down = microgrid.follow()
     except UnsuitableError as error:
@@ -87,7 +87,22 @@ def _best_price(
         builder.followers[0].pays(sold, price, -system.step_hours)
     add_operator(builder, system, export, up, down)
     solved = solve_exactly(builder.game(), study.exact, Conditions.KKT, "study.exact")
-    return solved.values[price], solved.outcome
+    return solved.values[price], solved.values[up] + solved.values[down], solved.outcome
+
+
+def _nudged(
+    microgrid: Microgrid, price: Array, wanted_mw: Array, lowest: Array, highest: Array
+) -> Iterator[Response]:
+    """The EMS's answers to the price, and to it moved up, down, or each step whichever way brings
+    the response nearer to what is wanted.
+    """
+    yield microgrid.replay(price)
+    for share in _NUDGES:
+        offers = [(price + way * share * highest.max()).clip(lowest, highest) for way in (1, -1)]
+        both = [microgrid.replay(offer) for offer in offers]
+        yield from both
+        above, below = (np.abs(one.up_mw + one.down_mw - wanted_mw).round(6) for one in both)
+        yield microgrid.replay(np.where(above < below, *offers))
 
 
 def _result(

@@ -69,3 +69,12 @@ def test_a_limit_without_a_price_is_pointed_out(planner):
     outcome = planner.evaluate(pumps(response_price_per_kw_hour=None))
     assert "pumps.response_up_kw" not in outcome.dispatch
     assert "sells no demand response" in outcome.result.warnings[0]
+
+
+def test_a_plan_on_typical_days_counts_the_payment_in_its_bound(planner):
+    study = pumps(response_price_per_kw_hour=PRICES * 8)
+    study["time"] = {"start": "2026-01-01T00:00", "day_weights": [365]}
+    dear = {"name": "pv", "size_kw": {"max": 50}, "output_per_kw": 0.1, "cost": {"capital": 9000}}
+    result = planner.plan(study | {"renewables": [dear]}).result
+    assert result.annual_cost == pytest.approx(2920 * (30 + 0.6 - 0.5 - 2.4))
+    assert result.lower_bound == pytest.approx(result.annual_cost, rel=1e-3)
