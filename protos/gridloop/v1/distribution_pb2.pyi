@@ -430,9 +430,9 @@ class Pricing(_message.Message):
     evaluations: _builtins.int
     """Sets of prices that the EMS was asked about."""
     nudge: _builtins.float
-    """The share of the way to the wholesale price by which the exact prices were moved."""
+    """The share of the way to the wholesale price by which the prices were moved off a tie."""
     cost_before_nudge: _builtins.float
-    """The company's cost under the EMS at the exact prices before they were moved."""
+    """The company's cost under the EMS before they were moved."""
     @_builtins.property
     def price_per_kwh(self) -> _values_pb2.Series:
         """Money per kWh in each step, for buying and selling alike."""
