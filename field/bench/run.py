@@ -86,7 +86,12 @@ def run_bench(
                 rounds.add(cycle, timing.deadline_seconds)
                 rounds.missed_deadlines += skipped
     tracking = {asset.name: record.tracking[asset.name] for asset in site.assets}
-    return Trial(record.table(site.columns), simulated, tracking, rounds)
+    # An offer of demand response is no flow that a device could report: it follows from the flows.
+    offers = [load.key(f"{way}_kw") for load in site.loads for way in load.responses]
+    delivered = record.table([key for key in site.columns if key not in offers])
+    for load in site.loads:
+        delivered |= load.spare_response(site.series, delivered)
+    return Trial(delivered, simulated, tracking, rounds)
 
 
 def _keep_time(plant: Plant, timing: Timing) -> Iterator[int]:

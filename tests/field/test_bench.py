@@ -70,6 +70,13 @@ def test_heat_a_grid_committed_units_and_flexible_load_follow_their_simulation(h
     assert all(one["delivered_kwh"] > 0 for one in report["tracking"].values())
 
 
+def test_a_load_that_sells_demand_response_follows_its_simulation(hil):
+    mill = load([40, 60, 50], response_price_per_kw_hour=0.05)
+    report = hil(site(None, loads=[mill], generators=[diesel()]))
+    assert report["town.response_down_kw"] == [40, 60, 50]
+    assert abs(report["cost_gap_percent"]) < 0.5
+
+
 def test_several_readings_a_step_cost_the_same(hil):
     report = hil(ISLAND, "--period", "15m")
     assert report["rounds"] == 24
