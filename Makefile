@@ -16,7 +16,8 @@ FOLDERS := $(foreach package,$(PACKAGES),$(lastword $(subst =, ,$(package))))
 SCRIPTS := $(filter-out $(FOLDERS) tests build, \
 	$(sort $(foreach file,$(wildcard */*.py */*/*.py),$(firstword $(subst /, ,$(file))))))
 PROTOS := $(wildcard protos/gridloop/*/*.proto)
-SCHEMA := cli/starter/study.schema.json
+# The kinds of file that have a JSON Schema, cli/starter/KIND.schema.json.
+SCHEMAS := study distribution transmission
 
 .PHONY: help install demo test check lint types format stubs reference wheel bench constraints links
 
@@ -44,8 +45,11 @@ lint: $(TOOLS) links ## Check style, the contract, the stubs, the import layers 
 		build/stubs/gridloop protos/gridloop || { echo "Stale stubs: run make stubs"; exit 1; }
 	@rm -rf build/reference && $(BIN)/python -m tools.reference build/reference
 	@diff -rq build/reference docs/reference || { echo "Stale pages: run make reference"; exit 1; }
-	@$(BIN)/python -m tools.schema build/schema.json
-	@cmp -s build/schema.json $(SCHEMA) || { echo "Stale schema: run make reference"; exit 1; }
+	@for kind in $(SCHEMAS); do \
+		$(BIN)/python -m tools.schema build/schema.json $$kind && \
+		cmp -s build/schema.json cli/starter/$$kind.schema.json || \
+			{ echo "Stale schema: run make reference"; exit 1; }; \
+	done
 	PYTHONPATH=build/typing $(BIN)/lint-imports --no-cache --no-logo
 	$(BIN)/hadolint Dockerfile
 
@@ -60,9 +64,11 @@ format: $(TOOLS) ## Format Python and .proto files, and apply ruff's safe fixes
 stubs: $(TOOLS) ## Regenerate the committed stubs from the .proto files
 	@$(call generate,protos)
 
-reference: stubs ## Regenerate the stubs, the pages under docs/reference and the JSON Schema
+reference: stubs ## Regenerate the stubs, the pages under docs/reference and the JSON Schemas
 	$(BIN)/python -m tools.reference docs/reference
-	$(BIN)/python -m tools.schema $(SCHEMA)
+	for kind in $(SCHEMAS); do \
+		$(BIN)/python -m tools.schema cli/starter/$$kind.schema.json $$kind || exit 1; \
+	done
 
 wheel: $(TOOLS) ## Build the source archive and the wheel into dist/
 	$(BIN)/python -m build

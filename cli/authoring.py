@@ -2,16 +2,24 @@
 
 import os
 import shlex
+from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from gridloop.cli.failures import ExitCode, fail, printable, reporting_failures
+from gridloop.cli.games import check_game
 from gridloop.cli.studies import StudyFile
 
 _STARTER = Path(__file__).with_name("starter")
 _STUDY, _SCHEMA = "study.yaml", "study.schema.json"
+
+
+class FileKind(StrEnum):
+    STUDY = "study"
+    DISTRIBUTION = "distribution"
+    TRANSMISSION = "transmission"
 
 
 def init(
@@ -48,11 +56,15 @@ def check(study: StudyFile) -> None:
     """Validate a study without solving it, and show what was understood."""
     with reporting_failures():
         from gridloop.cli.understood import print_understood
+        from gridloop.client.games import kind_of
         from gridloop.client.slips import advising, likely_slips
         from gridloop.client.study import Reading
         from gridloop.ems.warnings import warnings_for
         from gridloop.model.site import Site
 
+        if kind := kind_of(study):
+            check_game(kind, study)
+            return
         with advising():
             reading = Reading(study)
         site = Site.from_study(reading.study)
@@ -61,9 +73,11 @@ def check(study: StudyFile) -> None:
         print_understood(site, reading.series, list(dict.fromkeys(warnings)))
 
 
-def schema() -> None:
-    """Print the JSON Schema of a study file, for editors."""
-    typer.echo((_STARTER / _SCHEMA).read_bytes(), nl=False)
+def schema(
+    kind: Annotated[FileKind, typer.Argument(help="The kind of file.")] = FileKind.STUDY,
+) -> None:
+    """Print the JSON Schema of a study file or a game's, for editors."""
+    typer.echo((_STARTER / f"{kind}.schema.json").read_bytes(), nl=False)
 
 
 def _quoted(path: Path) -> str:

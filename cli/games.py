@@ -41,6 +41,26 @@ def transmission(file: GameFile, out: Out, planner: Planner = None, ems: Ems = N
         _deliver(outcome, out, print_summary)
 
 
+def check_game(kind: type[Any], file: Path) -> None:
+    """What `gridloop check` does with a game's file."""
+    from gridloop.cli.summary import open_console, print_warning
+    from gridloop.client.games import GameReading
+    from gridloop.client.report.figures import amount
+
+    reading, console = GameReading(kind, file), open_console()
+    command, network = kind.__name__.removesuffix("Study").lower(), reading.study.network
+    if network.buses:
+        load_mw = amount(sum(bus.load_mw for bus in network.buses))
+        parts = f"buses: {len(network.buses)}, branches: {len(network.branches)}"
+        console.print(f"Network: {load_mw} MW of load; {parts}, stations: {len(network.stations)}")
+    for warning in reading.warnings:
+        print_warning(console, warning)
+    console.print(
+        "The game's keys, studies and network are sound. "
+        f"`gridloop {command}` checks how they fit together before it solves."
+    )
+
+
 def _deliver(
     outcome: "GameOutcome[Any, Any]", out: Path, print_summary: Callable[..., None]
 ) -> None:

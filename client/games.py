@@ -37,12 +37,21 @@ def read_game(kind: type[Game], source: GameFile | Game) -> Game:
     return GameReading(kind, source).study
 
 
+def kind_of(source: GameFile) -> type[DistributionStudy | TransmissionStudy] | None:
+    """The game that a file holds, by a key that only it has, or None for a study."""
+    keys = open_layer(source).data
+    assert isinstance(keys, Mapping)
+    if "microgrids" in keys:
+        return DistributionStudy
+    return TransmissionStudy if "microgrid" in keys else None
+
+
 class GameReading(Generic[Game]):
     """A game that remembers where its values came from."""
 
     def __init__(self, kind: type[Game], source: GameFile | Game) -> None:
         self.study: Game = kind()
-        self._layer = open_layer({} if isinstance(source, kind) else source)  # type: ignore[arg-type]
+        self._layer = open_layer({} if isinstance(source, kind) else source)
         self._inner: dict[str, Reading] = {}
         self._placed_already: list[Problem] = []
         reader = GameReader(lambda path: self._layer.owner(path).folder)

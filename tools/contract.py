@@ -13,14 +13,23 @@ from google.protobuf.descriptor import Descriptor, EnumDescriptor, FieldDescript
 from grpc_tools import protoc  # type: ignore[import-untyped]
 
 from gridloop.model.rules import rule_of
+from gridloop.v1.distribution_pb2 import DistributionStudy
+from gridloop.v1.transmission_pb2 import TransmissionStudy
 
 PROTOS = Path(__file__).parent.parent / "protos"
+
+# The top-level message of each game's file, by the name of its command.
+GAMES = {"distribution": DistributionStudy.DESCRIPTOR, "transmission": TransmissionStudy.DESCRIPTOR}
 
 # The fields of descriptor.proto that hold named, commented things.
 _CHILDREN = ("message_type", "enum_type", "service", "field", "oneof_decl", "value", "method")
 
 # The services need these, but the client can take them from the timestamps of a study's files.
-_FOUND_IN_FILES = ("gridloop.v1.Study.time", "gridloop.v1.Time.start")
+_FOUND_IN_FILES = (
+    "gridloop.v1.Study.time",
+    "gridloop.v1.Time.start",
+    *(f"{game.full_name}.time" for game in GAMES.values()),
+)
 
 
 def is_required_in_file(field: FieldDescriptor) -> bool:

@@ -15,14 +15,23 @@ from google.protobuf.descriptor import (
 from google.protobuf.descriptor_pb2 import FieldDescriptorProto
 
 from gridloop.model.rules import is_map, rule_of
+from gridloop.v1.network_pb2 import NetworkSource
 from gridloop.v1.source_pb2 import SeriesSource
 from gridloop.v1.study_pb2 import Study
-from tools.contract import PROTOS, Types, comments, is_required_in_file
+from tools.contract import GAMES, PROTOS, Types, comments, is_required_in_file
 
 _NOTICE = "<!-- Written by `make reference` from the .proto files. Edit those instead. -->"
 _PLAIN = {"double": "number", "uint32": "whole number", "string": "text", "bool": "true or false"}
 _RANGES = {"min": "≥", "above": ">", "max": "≤", "below": "<"}
 _STUDY = Types.reached_from(Study.DESCRIPTOR, SeriesSource.DESCRIPTOR)
+_GAMES = Types.reached_from(*GAMES.values(), NetworkSource.DESCRIPTOR)
+# The page that describes each type of a file. What a study has too is on the study's.
+_HOMES = {
+    named: page
+    for page, types in (("games.md", _GAMES), ("study.md", _STUDY))
+    for named in (*types.messages, *types.enums)
+}
+_RPCS = "rpcs.md"
 
 
 def study_page() -> Iterator[str]:
@@ -32,14 +41,29 @@ def study_page() -> Iterator[str]:
     yield "A [Series](#series) is a number, a list, or the keys of [SeriesSource](#seriessource)."
     yield "A number with no default given here is 0 when it is left out.\n"
     for message in _STUDY.messages:
-        yield from _message(message, plain=True)
+        yield from _message(message, "study.md")
     for enum in _STUDY.enums:
         yield from _enum(enum, plain=True)
+
+
+def games_page() -> Iterator[str]:
+    yield f"# Game keys\n\n{_NOTICE}\n"
+    yield "Every key of a [distribution](#distributionstudy) or [transmission](#transmissionstudy)"
+    yield "game's file. [Networks and game files](../networks.md) shows how they fit together."
+    yield "A [Network](#network) is written out, or is a [NetworkSource](#networksource)."
+    yield "A number with no default given here is 0 when it is left out.\n"
+    for message in _GAMES.messages:
+        if _HOMES[message] == "games.md":
+            yield from _message(message, "games.md")
+    for enum in _GAMES.enums:
+        if _HOMES[enum] == "games.md":
+            yield from _enum(enum, plain=True)
 
 
 def rpc_page() -> Iterator[str]:
     yield f"# RPCs\n\n{_NOTICE}\n"
     yield "The package is `gridloop.v1`. `Study` and its parts are under [study keys](study.md)."
+    yield "The games and their networks are under [game keys](games.md)."
     yield "[Services](../services.md) lists the status codes.\n"
     modules = [import_module(f"gridloop.v1.{f.stem}_pb2") for f in sorted(PROTOS.rglob("*.proto"))]
     services = [one for module in modules for one in module.DESCRIPTOR.services_by_name.values()]
@@ -48,28 +72,29 @@ def rpc_page() -> Iterator[str]:
     methods = [method for service in services for method in service.methods]
     types = Types.reached_from(*(one for m in methods for one in (m.input_type, m.output_type)))
     for message in types.messages:
-        if message not in _STUDY.messages:
-            yield from _message(message, plain=False)
+        if message not in _HOMES:
+            yield from _message(message, _RPCS)
     for enum in types.enums:
-        if enum not in _STUDY.enums:
+        if enum not in _HOMES:
             yield from _enum(enum, plain=False)
 
 
 def _service(service: ServiceDescriptor) -> Iterator[str]:
     yield from _heading(service.name, service.full_name, "Call", "Request", "Response", "Meaning")
     for method in service.methods:
-        request = "stream of " * method.client_streaming + _link(method.input_type, plain=False)
-        response = "stream of " * method.server_streaming + _link(method.output_type, plain=False)
+        request = "stream of " * method.client_streaming + _link(method.input_type, _RPCS)
+        response = "stream of " * method.server_streaming + _link(method.output_type, _RPCS)
         yield _row(f"`{method.name}`", request, response, comments()[method.full_name])
     yield ""
 
 
-def _message(message: Descriptor, *, plain: bool) -> Iterator[str]:
+def _message(message: Descriptor, page: str) -> Iterator[str]:
+    plain = page != _RPCS
     columns = ("Key", "Type", "Rule", "Meaning") if plain else ("Field", "Type", "Meaning")
     yield from _heading(message.name, message.full_name, *columns)
     for field in message.fields:
         rule = [_rule(field)] if plain else []
-        yield _row(f"`{field.name}`", _type(field, plain), *rule, comments()[field.full_name])
+        yield _row(f"`{field.name}`", _type(field, page), *rule, comments()[field.full_name])
     yield ""
 
 
@@ -84,14 +109,14 @@ def _enum(enum: EnumDescriptor, *, plain: bool) -> Iterator[str]:
     yield ""
 
 
-def _type(field: FieldDescriptor, plain: bool) -> str:
+def _type(field: FieldDescriptor, page: str) -> str:
     if field.message_type and is_map(field):
-        return f"map of {_type(field.message_type.fields_by_name['value'], plain)}"
+        return f"map of {_type(field.message_type.fields_by_name['value'], page)}"
     if named := field.message_type or field.enum_type:
-        kind = _link(named, plain=plain)
+        kind = _link(named, page)
     else:
         kind = FieldDescriptorProto.Type.Name(field.type).removeprefix("TYPE_").lower()  # type: ignore[arg-type]
-        kind = _PLAIN.get(kind, kind) if plain else kind
+        kind = _PLAIN.get(kind, kind) if page != _RPCS else kind
     return f"list of {kind}" if field.is_repeated else kind
 
 
@@ -104,11 +129,11 @@ def _rule(field: FieldDescriptor) -> str:
     return ", ".join(parts)
 
 
-def _link(named: Descriptor | EnumDescriptor, *, plain: bool) -> str:
+def _link(named: Descriptor | EnumDescriptor, page: str) -> str:
     if not named.full_name.startswith("gridloop."):
         return f"`{named.full_name}`"
-    is_elsewhere = not plain and named in (*_STUDY.messages, *_STUDY.enums)
-    return f"[{named.name}]({'study.md' * is_elsewhere}#{named.name.lower()})"
+    home = _HOMES.get(named, _RPCS)
+    return f"[{named.name}]({home * (home != page)}#{named.name.lower()})"
 
 
 def _heading(title: str, full_name: str, *columns: str) -> list[str]:
@@ -127,5 +152,5 @@ def _row(*cells: str) -> str:
 if __name__ == "__main__":
     folder = Path(sys.argv[1])
     folder.mkdir(parents=True, exist_ok=True)
-    for file, page in (("study.md", study_page), ("rpcs.md", rpc_page)):
+    for file, page in (("study.md", study_page), ("games.md", games_page), (_RPCS, rpc_page)):
         (folder / file).write_text("\n".join(page()), encoding="utf-8")

@@ -1,7 +1,7 @@
-"""Write the study file's JSON Schema from the contract: `python -m tools.schema FILE`.
+"""Write a file's JSON Schema from the contract: `python -m tools.schema FILE [KIND]`.
 
-It is draft 7, which every editor reads. It holds what single keys can show; `gridloop check`
-finds the rest.
+KIND is study, distribution or transmission. The schema is draft 7, which every editor reads. It
+holds what single keys can show; the commands find the rest.
 """
 
 import json
@@ -14,11 +14,12 @@ from google.protobuf.descriptor import Descriptor, EnumDescriptor, FieldDescript
 from gridloop.client.layers import EXTENDS
 from gridloop.client.scalars import choices
 from gridloop.model.rules import is_map, rule_of
+from gridloop.v1.network_pb2 import Network, NetworkSource
 from gridloop.v1.source_pb2 import SeriesSource
 from gridloop.v1.study_pb2 import Study
 from gridloop.v1.tariff_pb2 import Tariff
 from gridloop.v1.values_pb2 import Series, Size
-from tools.contract import Types, comments, is_required_in_file
+from tools.contract import GAMES, Types, comments, is_required_in_file
 
 Schema = dict[str, Any]
 
@@ -37,20 +38,30 @@ _TYPES = {
 _FILE_KEYS = {
     Study.DESCRIPTOR: (EXTENDS, "A study file to build on. This one states only what differs."),
     Tariff.DESCRIPTOR: ("file", "A URDB rate in JSON. Other keys add to it or replace its own."),
+    **dict.fromkeys(GAMES.values(), (EXTENDS, "A game of the same kind to build on.")),
 }
 
 
 def study_schema() -> Schema:
-    types = Types.reached_from(Study.DESCRIPTOR, SeriesSource.DESCRIPTOR)
-    inline = (Study.DESCRIPTOR, Series.DESCRIPTOR, Size.DESCRIPTOR)
+    return _file_schema("Gridloop study", Study.DESCRIPTOR, SeriesSource.DESCRIPTOR)
+
+
+def game_schema(kind: str) -> Schema:
+    sources = SeriesSource.DESCRIPTOR, NetworkSource.DESCRIPTOR
+    return _file_schema(f"Gridloop {kind} game", GAMES[kind], *sources)
+
+
+def _file_schema(title: str, top: Descriptor, *sources: Descriptor) -> Schema:
+    types = Types.reached_from(top, *sources)
+    inline = (top, Series.DESCRIPTOR, Size.DESCRIPTOR)
     return {
         "$schema": "http://json-schema.org/draft-07/schema#",
         "$comment": "Written by `make reference` from the .proto files. Edit those instead.",
-        "title": "Gridloop study",
-        **_section(Study.DESCRIPTOR),
+        "title": title,
+        **_section(top),
         # A study that extends another may leave anything to it.
         "if": {"required": [EXTENDS]},
-        "else": _demands(Study.DESCRIPTOR),
+        "else": _demands(top),
         "definitions": {
             **{one.name: _section(one) for one in types.messages if one not in inline},
             "Size": _section(Size.DESCRIPTOR) | {"type": ["number", "object"], "minimum": 0},
@@ -95,6 +106,10 @@ def _value(field: FieldDescriptor) -> Schema:
         number = {"type": "number", **ranges}
         listed = {"type": "array", "items": number, "minItems": 1}
         return {"anyOf": [number, listed, _reference(SeriesSource.DESCRIPTOR)]}
+    if field.message_type == Study.DESCRIPTOR:
+        return {"anyOf": [{"type": "string"}, _reference(Study.DESCRIPTOR)]}
+    if field.message_type == Network.DESCRIPTOR:
+        return {"anyOf": [_reference(NetworkSource.DESCRIPTOR), _reference(Network.DESCRIPTOR)]}
     if field.message_type:
         return _reference(field.message_type)
     if field.enum_type:
@@ -121,6 +136,8 @@ def _demands(message: Descriptor) -> Schema:
     required = [field.name for field in message.fields if is_required_in_file(field)]
     inner: dict[str, Schema] = {name: {"not": {"type": "null"}} for name in required}
     for field in message.fields:
+        if field.message_type == Study.DESCRIPTOR:  # it may leave anything to its own base
+            continue
         if field.message_type and (demands := _demands(field.message_type)):
             inner.setdefault(field.name, {}).update(
                 {"items": demands} if field.is_repeated else demands
@@ -137,5 +154,7 @@ def _tidy(number: float) -> float:
 
 
 if __name__ == "__main__":
-    text = json.dumps(study_schema(), indent=2, ensure_ascii=False) + "\n"
+    kind = sys.argv[2] if sys.argv[2:] else "study"
+    schema = study_schema() if kind == "study" else game_schema(kind)
+    text = json.dumps(schema, indent=2, ensure_ascii=False) + "\n"
     Path(sys.argv[1]).write_text(text, encoding="utf-8", newline="\n")

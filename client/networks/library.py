@@ -9,7 +9,17 @@ from typing import Any
 
 import numpy as np
 
-from gridloop.client.networks.tables import BUS_I, F_BUS, GEN_BUS, RATE_A, T_BUS, Table, to_network
+from gridloop.client.networks.tables import (
+    BUS_I,
+    F_BUS,
+    GEN_BUS,
+    RATE_A,
+    T_BUS,
+    VG,
+    VM,
+    Table,
+    to_network,
+)
 from gridloop.client.text import FileError
 from gridloop.model.problems import Problem, StudyError, suggest
 from gridloop.model.series import Array
@@ -41,6 +51,8 @@ def read_case(name: str) -> Network:
 
 def _tables(net: Any, case: dict[str, Any]) -> dict[str, Table]:
     bus, gen, branch = (np.array(case[key].real, dtype=float) for key in ("bus", "gen", "branch"))
+    # Further generators at a bus come with a voltage of 1, whatever the first one holds it at.
+    gen[:, VG] = bus[gen[:, GEN_BUS].astype(int), VM]
     numbers = _bus_numbers(net, len(bus))
     for table, column in ((bus, BUS_I), (gen, GEN_BUS), (branch, F_BUS), (branch, T_BUS)):
         table[:, column] = numbers[table[:, column].astype(int)]

@@ -60,6 +60,8 @@ def _tokens(text: str) -> Iterator[tuple[int, str]]:
                 yield number, " "
                 break
             if token[0] not in "%#":
+                if re.search(r"[\0-\x08\x0e-\x1f]", token):
+                    raise FileError("this has a control character; save it as plain text", number)
                 yield number, token
         else:
             yield number, "\n"

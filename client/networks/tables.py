@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import zip_longest
 
 import numpy as np
 
@@ -24,10 +25,10 @@ class Table:
     """`lines` has the line of each row, where they come from a file."""
 
     values: Array
-    lines: Sequence[int] = ()
+    lines: Sequence[int | None] = ()
 
     def rows(self) -> Iterator[tuple[Array, int | None]]:
-        return zip(self.values, self.lines or [None] * len(self.values), strict=True)
+        return zip_longest(self.values, self.lines)
 
 
 def to_network(name: str, base_mva: float, tables: Mapping[str, Table]) -> Network:

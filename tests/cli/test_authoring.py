@@ -8,6 +8,8 @@ from typer.testing import CliRunner
 from gridloop.cli.main import app
 
 EXAMPLES = sorted((Path(__file__).parents[2] / "examples").glob("*/*.yaml"))
+# It takes its time from the game that holds it, and is checked with that.
+EXAMPLES = [path for path in EXAMPLES if path.name != "park.yaml"]
 
 
 def run(*arguments):

@@ -5,6 +5,8 @@ import pytest
 from jsonschema import Draft7Validator
 from ruamel.yaml import YAML
 
+from gridloop.client.games import kind_of
+
 ROOT = Path(__file__).parents[2]
 STARTER = ROOT / "cli/starter"
 SCHEMA = json.loads((STARTER / "study.schema.json").read_text(encoding="utf-8"))
@@ -13,9 +15,13 @@ LOADS = "loads: [{name: a, demand_kw: 1, unserved_cost_per_kwh: 5}]\n"
 PLANT = LOADS + "renewables: [{name: b, size_kw: %s, output_per_kw: %s}]"
 
 
-def errors(text):
+def schema_of(kind):
+    return json.loads((STARTER / f"{kind}.schema.json").read_text(encoding="utf-8"))
+
+
+def errors(text, schema=SCHEMA):
     data = YAML(typ="safe", pure=True).load(text)
-    return [error.message for error in Draft7Validator(SCHEMA).iter_errors(data)]
+    return [error.message for error in Draft7Validator(schema).iter_errors(data)]
 
 
 def test_it_is_a_schema_that_explains_every_key():
@@ -27,7 +33,19 @@ def test_it_is_a_schema_that_explains_every_key():
 
 @pytest.mark.parametrize("study", STUDIES, ids=lambda path: f"{path.parent.name}/{path.stem}")
 def test_every_example_is_valid(study):
-    assert not errors(study.read_text(encoding="utf-8"))
+    game = kind_of(study)
+    schema = schema_of(game.__name__.removesuffix("Study").lower()) if game else SCHEMA
+    assert not errors(study.read_text(encoding="utf-8"), schema)
+
+
+@pytest.mark.parametrize("kind", ["distribution", "transmission"])
+def test_a_game_takes_a_network_in_three_ways(kind):
+    schema = schema_of(kind)
+    Draft7Validator.check_schema(schema)
+    for network in ("{file: a.m}", "{case: case5}", "{buses: [{number: 1}]}"):
+        assert not errors(f"{{extends: a.yaml, network: {network}}}", schema)
+    assert errors("{extends: a.yaml, network: {file: a.m, buses: []}}", schema)
+    assert errors("network: {case: case5}", schema)
 
 
 @pytest.mark.parametrize(
