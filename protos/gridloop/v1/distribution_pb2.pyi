@@ -430,7 +430,7 @@ class Pricing(_message.Message):
     evaluations: _builtins.int
     """Sets of prices that the EMS was asked about."""
     nudge: _builtins.float
-    """The share of the way to the wholesale price by which the prices were moved off a tie."""
+    """The largest share of the way to the wholesale price by which a price was moved off a tie."""
     cost_before_nudge: _builtins.float
     """The company's cost under the EMS before they were moved."""
     @_builtins.property
