@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from math import inf
+from time import perf_counter
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -79,12 +80,24 @@ class Mip:
         implied.constraint.CopyFrom(_constraint(linear, -inf, limit))
 
     def solve(self, seconds: float, gap: float, hint: dict[int, float]) -> Outcome:
+        """SCIP drops a hint that names few variables, so a first solve with them held fills it."""
+        began = perf_counter()
+        if hint and (start := self._solve(seconds / 4, gap, {}, hint).values) is not None:
+            hint = dict(enumerate(start.tolist()))
+        return self._solve(max(seconds - (perf_counter() - began), seconds / 2), gap, hint, {})
+
+    def _solve(
+        self, seconds: float, gap: float, hint: dict[int, float], held: dict[int, float]
+    ) -> Outcome:
         request = linear_solver_pb2.MPModelRequest(
             model=self._model,
             solver_type=linear_solver_pb2.MPModelRequest.SCIP_MIXED_INTEGER_PROGRAMMING,
             solver_time_limit_seconds=seconds,
             solver_specific_parameters=f"limits/gap = {gap}\nnumerics/feastol = 1e-7",
         )
+        for index, value in held.items():
+            variable = request.model.variable[index]
+            variable.lower_bound = variable.upper_bound = value
         if hint:
             request.model.solution_hint.var_index.extend(hint)
             request.model.solution_hint.var_value.extend(hint.values())

@@ -1,6 +1,7 @@
 """Replace each follower by the conditions under which its answer is optimal, and solve."""
 
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from enum import Enum
 from math import inf
 
@@ -59,6 +60,8 @@ def solve(game: Game, conditions: Conditions, seconds: float, gap: float = 1e-4)
             mip.add_cost(paid, follower.transfer)
         if conditions is Conditions.DUALITY:
             _close_gap(mip, products, follower, paid, dual.scale)
+        elif follower.transfer and not dual.given.nnz:
+            _tighten(mip, game, follower, paid, dual.scale)
 
     outcome = mip.solve(seconds, gap, game.hint)
     values = None if outcome.values is None else outcome.values[:count]
@@ -84,6 +87,17 @@ def _close_gap(
     if follower.prices is not None:
         really = _bilinear(products, follower.prices, follower.columns)
     mip.row(times(join(really, times(paid, -1)), 1 / scale), -inf, 0.0)
+
+
+def _tighten(mip: Mip, game: Game, follower: Follower, paid: Linear, scale: float) -> None:
+    """Strong duality under envelopes, where they exist, beside the KKT conditions.
+
+    Those imply it, so nothing is relaxed. But it holds before any binary is fixed, which narrows
+    the gap sooner where stores link the steps.
+    """
+    envelopes = Products(mip, replace(game, grain=np.zeros(len(game.grain))))
+    with suppress(UnsuitableError):
+        _close_gap(mip, envelopes, follower, paid, scale)
 
 
 def _bilinear(products: Products, matrix: sparse.csr_matrix, others: Indices) -> Linear:
