@@ -77,10 +77,10 @@ def exact_rows(result: DistributionResult) -> list[tuple[str, str, str]]:
         return []
     outcome, moved = pricing.exact, percent(pricing.nudge)
     return [
-        ("Cost in the model", _cents(outcome.model_cost), "where ties go the company's way"),
+        ("Cost in the model", _cents(outcome.model_cost), "if ties favour the company"),
         ("Proven bound", _cents(outcome.bound), f"a gap of {percent(outcome.gap)}"),
         ("Under the EMS", _cents(pricing.cost_before_nudge), "at the very same prices"),
-        ("Once nudged", _cents(outcome.replayed_cost), f"{moved} of the way to wholesale"),
+        ("Once nudged", _cents(outcome.replayed_cost), f"up to {moved} of the way to wholesale"),
     ]
 
 

@@ -22,6 +22,9 @@ def game_of(market: Market) -> Game:
     """The prices are its first variables."""
     builder = Builder()
     prices = builder.variables(market.lowest_price, market.highest_price)
+    # So that a solve which is cut short still has an answer, and one no worse than pass-through.
+    start = market.limited(market.wholesale_price)
+    builder.hint = dict(zip(prices.tolist(), start.tolist(), strict=True))
     nothing = np.zeros(len(prices))
     builder.constant = float(market.step_costs(nothing, nothing).sum())
     for member, count in market.kinds:

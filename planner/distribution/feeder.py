@@ -1,7 +1,5 @@
 """Losses and voltages of the feeder, from an AC power flow of each step."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from gridloop.model.network import bus_positions
@@ -37,10 +35,14 @@ def feeder_flow(market: Market, pricing: Pricing) -> FeederFlow | None:
     return flow
 
 
-def voltage_faults(market: Market, flow: FeederFlow) -> Iterator[str]:
+def voltage_faults(market: Market, flow: FeederFlow) -> list[str]:
+    """A phrase for each bus that leaves its limits, the worst first."""
     ends = zip(flow.bus_min_voltage_pu, flow.bus_max_voltage_pu, strict=True)
-    for bus, (lowest, highest) in zip(market.study.network.buses, ends, strict=True):
-        if lowest < bus.min_voltage_pu - 1e-6:
-            yield f"bus {bus.number} falls to {lowest:.3f} per unit"
-        elif highest > bus.max_voltage_pu + 1e-6:
-            yield f"bus {bus.number} rises to {highest:.3f} per unit"
+    faults = [
+        max(
+            (bus.min_voltage_pu - lowest, f"bus {bus.number} falls to {lowest:.3f} per unit"),
+            (highest - bus.max_voltage_pu, f"bus {bus.number} rises to {highest:.3f} per unit"),
+        )
+        for bus, (lowest, highest) in zip(market.study.network.buses, ends, strict=True)
+    ]
+    return [phrase for excess, phrase in sorted(faults, reverse=True) if excess > 1e-6]

@@ -91,6 +91,12 @@ class Market:
         supply = (self.wholesale_price + self.study.distribution_cost_per_kwh) * self.demand_kw
         return (supply + (self.wholesale_price - price) * import_kw) * self.calendar.step_hours
 
+    def scores(self, step_costs: Array) -> Array:
+        """What each price is judged by: its step's cost, or its row's if steps are linked."""
+        if any(member.has_memory for member in self.members):
+            return np.broadcast_to(step_costs.sum(axis=1, keepdims=True), step_costs.shape)
+        return step_costs
+
     def limited(self, price: Array) -> Array:
         return price.clip(self.lowest_price, self.highest_price)
 

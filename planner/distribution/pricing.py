@@ -104,7 +104,7 @@ def _add_flows(market: Market, result: DistributionResult) -> list[str]:
             )
             continue
         pricing.feeder.CopyFrom(flow)
-        if faults := list(voltage_faults(market, flow)):
-            others = f", as are {len(faults) - 1} more" if faults[1:] else ""
-            warnings.append(f"{where}, {faults[0]}, which is outside its limits{others}.")
+        if faults := voltage_faults(market, flow):
+            others = f" So do {len(faults) - 1} more." if faults[1:] else ""
+            warnings.append(f"{where}, {faults[0]}, and so leaves its limits.{others}")
     return warnings

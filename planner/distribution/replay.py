@@ -26,7 +26,7 @@ from gridloop.v1.values_pb2 import Series
 _IMPORT = "grid.kw"
 _BATCH_STEPS = 10_000
 # The least nudge that outweighs the EMS's own tie-breaking depends on the margin, so each is tried.
-_NUDGES = (1e-4, 3e-4, 1e-3, 3e-3, 1e-2, 3e-2, 1e-1)
+_NUDGES = np.array([1e-4, 3e-4, 1e-3, 3e-3, 1e-2, 3e-2, 1e-1])
 
 
 @dataclass(frozen=True)
@@ -63,11 +63,12 @@ class Replayer:
         Each share has a call of its own, since near a tie a batch can be answered differently.
         """
         market = self._market
-        moved = [market.limited(price + n * (market.wholesale_price - price)) for n in _NUDGES]
-        before, *after = (float(self.step_costs(one[None]).sum()) for one in (price, *moved))
-        chosen = int(np.argmin(after))
-        pricing = self.pricing(moved[chosen])
-        pricing.nudge, pricing.cost_before_nudge = _NUDGES[chosen], before
+        towards = market.wholesale_price - price
+        moved = market.limited(price + _NUDGES[:, None] * towards)
+        before, *after = (self.step_costs(one[None])[0] for one in (price, *moved))
+        shares = _NUDGES[market.scores(np.array(after)).argmin(axis=0)]
+        pricing = self.pricing(market.limited(price + shares * towards))
+        pricing.nudge, pricing.cost_before_nudge = shares.max(), before.sum()
         pricing.evaluations = len(_NUDGES) + 1
         return pricing
 

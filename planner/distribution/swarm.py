@@ -4,7 +4,6 @@ from collections.abc import Callable
 
 import numpy as np
 
-from gridloop.model.series import Array
 from gridloop.planner.distribution.market import Market
 from gridloop.planner.distribution.replay import Replayer
 from gridloop.v1.distribution_pb2 import Pricing
@@ -27,7 +26,7 @@ def swarm_pricing(
 
     inertias = np.linspace(_FIRST_INERTIA, _LAST_INERTIA, settings.iterations)
     for done, inertia in enumerate(inertias, start=1):
-        costs = _scores(market, replayer.step_costs(prices))
+        costs = market.scores(replayer.step_costs(prices))
         own_best = np.where(costs < own_costs, prices, own_best)
         own_costs = np.minimum(costs, own_costs)
         best = own_best[own_costs.argmin(axis=0), steps]
@@ -51,10 +50,3 @@ def swarm_pricing(
         pricing = replayer.pricing(best)
     pricing.evaluations = evaluations
     return pricing
-
-
-def _scores(market: Market, step_costs: Array) -> Array:
-    """What each price is judged by: its own step's cost, or the total where steps are linked."""
-    if any(member.has_memory for member in market.members):
-        return np.broadcast_to(step_costs.sum(axis=1, keepdims=True), step_costs.shape)
-    return step_costs

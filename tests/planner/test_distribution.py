@@ -49,7 +49,7 @@ def test_a_tiny_case_matches_arithmetic(planner, tiny, minutes):
     assert passed.microgrids[0].cost == pytest.approx(hours * (80 * 0.06 + 2 + 15 - 50 * 0.2))
     margin = 80 * 0.04 + 50 * 0.1
     assert exact.exact.model_cost == pytest.approx(hours * (360 - margin))
-    assert exact.company_saving == pytest.approx(hours * margin * (1 - exact.nudge))
+    assert 1 - exact.nudge - 1e-9 <= exact.company_saving / (hours * margin) < 1
     assert exact.exact.replayed_cost == exact.company_cost < exact.cost_before_nudge
     assert exact.nudge <= 1e-3
     assert exact.price_per_kwh.values == pytest.approx([0.1, 0.1], rel=2e-3)
