@@ -85,7 +85,8 @@ class Layer:
             return self._merge_sections(base, own, at)
         # Only the top level has lists of named things.
         if len(at) == 1 and isinstance(base, list) and isinstance(own, list | tuple) and own:
-            return self._merge_lists(base, list(own), at)
+            is_plain = not any(isinstance(item, Mapping) for item in base)
+            return own if base and is_plain else self._merge_lists(base, list(own), at)
         return own
 
     def _merge_sections(self, base: object, own: Mapping[str, object], at: Steps) -> Section:

@@ -1,6 +1,7 @@
 import pytest
 
 from gridloop.client import StudyError, read_study
+from gridloop.client.layers import Layer
 
 BASE = """\
 time: {start: 2026-01-01T00:00, steps: 2}
@@ -90,3 +91,9 @@ def test_a_repeated_day_is_replaced_whole(read):
     base += f"demand_kw: {{daily: {[1] * 24}, scale: 5}}}}"
     own = f"extends: site/base.yaml\nloads:\n- {{name: mill, demand_kw: {{daily: {[2] * 24}}}}}"
     assert read(own, base).loads[0].demand_kw.values[0] == 2
+
+
+def test_a_list_of_plain_values_is_replaced(tmp_path):
+    (tmp_path / "base.yaml").write_text("methods: [exact, swarm]")
+    (tmp_path / "own.yaml").write_text("extends: base.yaml\nmethods: [swarm]")
+    assert Layer(tmp_path / "own.yaml").data["methods"] == ["swarm"]
