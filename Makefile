@@ -38,7 +38,7 @@ lint: $(TOOLS) links ## Check style, the contract, the stubs, the import layers 
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/buf lint protos
-	$(BIN)/buf format --diff --exit-code protos
+	$(BIN)/buf format --diff --exit-code protos --exclude-path protos/google
 	@rm -rf build/stubs && mkdir -p build/stubs
 	@$(call generate,build/stubs)
 	@diff -rq -x '*.proto' -x __init__.py -x py.typed -x __pycache__ \
@@ -59,7 +59,7 @@ types: $(TOOLS) links ## Run mypy --strict on all source
 format: $(TOOLS) ## Format Python and .proto files, and apply ruff's safe fixes
 	$(BIN)/ruff check --fix-only .
 	$(BIN)/ruff format .
-	$(BIN)/buf format --write protos
+	$(BIN)/buf format --write protos --exclude-path protos/google
 
 stubs: $(TOOLS) ## Regenerate the committed stubs from the .proto files
 	@$(call generate,protos)

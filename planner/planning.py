@@ -11,7 +11,7 @@ from gridloop.model.schedule import Table
 from gridloop.model.site import Site
 from gridloop.planner import bound as bounds
 from gridloop.planner import exact
-from gridloop.planner.appraisal import Appraisal
+from gridloop.planner.appraisal import Appraisal, Candidate
 from gridloop.planner.business import start_baseline
 from gridloop.planner.carbon import under_cap
 from gridloop.planner.evaluator import Ems, Evaluator
@@ -21,7 +21,7 @@ from gridloop.planner.search.driver import most_trials, search
 from gridloop.planner.search.terrain import Terrain
 from gridloop.planner.space import Space
 from gridloop.v1 import planner_pb2
-from gridloop.v1.result_pb2 import Foresight, Result
+from gridloop.v1.result_pb2 import Foresight, FrontDesign, Result
 from gridloop.v1.study_pb2 import METHOD_EXACT
 
 if TYPE_CHECKING:
@@ -47,6 +47,7 @@ def choose_design(
         progress.done = min(len(evaluator.seen) / trials, 1.0)
         if evaluator.best.is_within_limits:
             progress.best_cost = evaluator.best.annual_cost
+            progress.best_design.CopyFrom(_to_design(evaluator.best.candidate))
         report(progress)
 
     report(progress)
@@ -85,6 +86,14 @@ def choose_design(
         result.warnings.append("search.exact and search.follower need search.method: exact.")
     result.warnings.extend(_at_their_limits(site, best))
     return result, evaluator.setpoints(best)
+
+
+def _to_design(candidate: Candidate) -> FrontDesign:
+    return FrontDesign(
+        design=candidate.design,
+        ems_weights=dict(candidate.weights),
+        shadow_price_per_tonne=candidate.shadow_price_per_tonne,
+    )
 
 
 def _inquiry(site: Site, space: Space) -> "Inquiry | None":

@@ -17,6 +17,7 @@ from gridloop.v1.distribution_pb2 import DistributionStudy
 from gridloop.v1.transmission_pb2 import TransmissionStudy
 
 PROTOS = Path(__file__).parent.parent / "protos"
+OWN_PROTOS = sorted((PROTOS / "gridloop").rglob("*.proto"))
 
 # The top-level message of each game's file, by the name of its command.
 GAMES = {"distribution": DistributionStudy.DESCRIPTOR, "transmission": TransmissionStudy.DESCRIPTOR}
@@ -53,7 +54,7 @@ def _files() -> list[descriptor_pb2.FileDescriptorProto]:
         out = Path(scratch) / "contract.pb"
         options = [f"--descriptor_set_out={out}", "--include_source_info"]
         options += [f"-I{folder}" for folder in includes]
-        if protoc.main(["protoc", *options, *map(str, sorted(PROTOS.rglob("*.proto")))]):
+        if protoc.main(["protoc", *options, *map(str, OWN_PROTOS)]):
             raise SystemExit("protoc could not read the contract")
         return list(descriptor_pb2.FileDescriptorSet.FromString(out.read_bytes()).file)
 

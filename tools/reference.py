@@ -15,10 +15,11 @@ from google.protobuf.descriptor import (
 from google.protobuf.descriptor_pb2 import FieldDescriptorProto
 
 from gridloop.model.rules import is_map, rule_of
+from gridloop.v1.jobs_pb2 import PlanMetadata
 from gridloop.v1.network_pb2 import NetworkSource
 from gridloop.v1.source_pb2 import SeriesSource
 from gridloop.v1.study_pb2 import Study
-from tools.contract import GAMES, PROTOS, Types, comments, is_required_in_file
+from tools.contract import GAMES, OWN_PROTOS, Types, comments, is_required_in_file
 
 _NOTICE = "<!-- Written by `make reference` from the .proto files. Edit those instead. -->"
 _PLAIN = {"double": "number", "uint32": "whole number", "string": "text", "bool": "true or false"}
@@ -65,12 +66,14 @@ def rpc_page() -> Iterator[str]:
     yield "The package is `gridloop.v1`. `Study` and its parts are under [study keys](study.md)."
     yield "The games and their networks are under [game keys](games.md)."
     yield "[Services](../services.md) lists the status codes.\n"
-    modules = [import_module(f"gridloop.v1.{f.stem}_pb2") for f in sorted(PROTOS.rglob("*.proto"))]
+    modules = [import_module(f"gridloop.v1.{f.stem}_pb2") for f in OWN_PROTOS]
     services = [one for module in modules for one in module.DESCRIPTOR.services_by_name.values()]
     for service in services:
         yield from _service(service)
     methods = [method for service in services for method in service.methods]
-    types = Types.reached_from(*(one for m in methods for one in (m.input_type, m.output_type)))
+    exchanged = (one for method in methods for one in (method.input_type, method.output_type))
+    # An operation holds its metadata as an Any, so no field leads to it.
+    types = Types.reached_from(*exchanged, PlanMetadata.DESCRIPTOR)
     for message in types.messages:
         if message not in _HOMES:
             yield from _message(message, _RPCS)

@@ -319,6 +319,7 @@ class Progress(_message.Message):
     EVALUATIONS_FIELD_NUMBER: _builtins.int
     BEST_COST_FIELD_NUMBER: _builtins.int
     LOWER_BOUND_FIELD_NUMBER: _builtins.int
+    BEST_DESIGN_FIELD_NUMBER: _builtins.int
     stage: Global___Stage.ValueType
     """What the planner is doing."""
     done: _builtins.float
@@ -329,6 +330,10 @@ class Progress(_message.Message):
     """The lowest annual cost so far of a design within the limits."""
     lower_bound: _builtins.float
     """The annual cost proven so far to be out of reach."""
+    @_builtins.property
+    def best_design(self) -> _result_pb2.FrontDesign:
+        """Plans only. The design that has `best_cost`: its sizes and its controller's settings."""
+
     def __init__(
         self,
         *,
@@ -337,10 +342,11 @@ class Progress(_message.Message):
         evaluations: _builtins.int = ...,
         best_cost: _builtins.float | None = ...,
         lower_bound: _builtins.float | None = ...,
+        best_design: _result_pb2.FrontDesign | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_best_cost", b"_best_cost", "_lower_bound", b"_lower_bound", "best_cost", b"best_cost", "lower_bound", b"lower_bound"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_best_cost", b"_best_cost", "_lower_bound", b"_lower_bound", "best_cost", b"best_cost", "best_design", b"best_design", "lower_bound", b"lower_bound"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_best_cost", b"_best_cost", "_lower_bound", b"_lower_bound", "best_cost", b"best_cost", "done", b"done", "evaluations", b"evaluations", "lower_bound", b"lower_bound", "stage", b"stage"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_best_cost", b"_best_cost", "_lower_bound", b"_lower_bound", "best_cost", b"best_cost", "best_design", b"best_design", "done", b"done", "evaluations", b"evaluations", "lower_bound", b"lower_bound", "stage", b"stage"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__best_cost: _TypeAlias = _typing.Literal["best_cost"]  # noqa: Y015
     _WhichOneofArgType__best_cost: _TypeAlias = _typing.Literal["_best_cost", b"_best_cost"]  # noqa: Y015

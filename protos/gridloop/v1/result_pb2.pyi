@@ -225,6 +225,7 @@ class Result(_message.Message):
     OBJECTIVE_SPANS_FIELD_NUMBER: _builtins.int
     RANKING_FIELD_NUMBER: _builtins.int
     EXACT_FIELD_NUMBER: _builtins.int
+    UNFINISHED_FIELD_NUMBER: _builtins.int
     annual_cost: _builtins.float
     """The level money per year that is worth the net present cost."""
     net_present_cost: _builtins.float
@@ -269,6 +270,8 @@ class Result(_message.Message):
     """Plans only. Designs sent to the EMS."""
     currency: _builtins.str
     """The study's currency."""
+    unfinished: _builtins.bool
+    """True where a plan was interrupted, and this is only the cheapest design that it had tried."""
     @_builtins.property
     def design(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]:
         """Sizes by asset name, fixed ones too, in kW, or kWh for a store."""
@@ -383,10 +386,11 @@ class Result(_message.Message):
         objective_spans: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
         ranking: _choice_pb2.Ranking | None = ...,
         exact: _exact_pb2.ExactOutcome | None = ...,
+        unfinished: _builtins.bool | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_evaluations", b"_evaluations", "_gap", b"_gap", "_lcoe", b"_lcoe", "_lower_bound", b"_lower_bound", "business_case", b"business_case", "evaluations", b"evaluations", "exact", b"exact", "foresight", b"foresight", "gap", b"gap", "lcoe", b"lcoe", "lower_bound", b"lower_bound", "ranking", b"ranking"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_evaluations", b"_evaluations", "_gap", b"_gap", "_lcoe", b"_lcoe", "_lower_bound", b"_lower_bound", "_unfinished", b"_unfinished", "business_case", b"business_case", "evaluations", b"evaluations", "exact", b"exact", "foresight", b"foresight", "gap", b"gap", "lcoe", b"lcoe", "lower_bound", b"lower_bound", "ranking", b"ranking", "unfinished", b"unfinished"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_evaluations", b"_evaluations", "_gap", b"_gap", "_lcoe", b"_lcoe", "_lower_bound", b"_lower_bound", "annual_cost", b"annual_cost", "baseline_indicators", b"baseline_indicators", "business_case", b"business_case", "capital_cost", b"capital_cost", "co2_kg", b"co2_kg", "costs", b"costs", "currency", b"currency", "curtailed_kwh", b"curtailed_kwh", "design", b"design", "ems_weights", b"ems_weights", "evaluations", b"evaluations", "exact", b"exact", "foresight", b"foresight", "front", b"front", "fuel_used", b"fuel_used", "gap", b"gap", "indicators", b"indicators", "lcoe", b"lcoe", "longest_shortage_hours", b"longest_shortage_hours", "lower_bound", b"lower_bound", "net_present_cost", b"net_present_cost", "objective_spans", b"objective_spans", "objective_weights", b"objective_weights", "objectives", b"objectives", "operating_cost", b"operating_cost", "ranking", b"ranking", "renewable_share", b"renewable_share", "reserve_shortfall_kwh", b"reserve_shortfall_kwh", "running_hours", b"running_hours", "scenarios", b"scenarios", "served_kwh", b"served_kwh", "shadow_price_per_tonne", b"shadow_price_per_tonne", "trials", b"trials", "unserved_hours", b"unserved_hours", "unserved_kwh", b"unserved_kwh", "warnings", b"warnings", "worst_annual_cost", b"worst_annual_cost"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_evaluations", b"_evaluations", "_gap", b"_gap", "_lcoe", b"_lcoe", "_lower_bound", b"_lower_bound", "_unfinished", b"_unfinished", "annual_cost", b"annual_cost", "baseline_indicators", b"baseline_indicators", "business_case", b"business_case", "capital_cost", b"capital_cost", "co2_kg", b"co2_kg", "costs", b"costs", "currency", b"currency", "curtailed_kwh", b"curtailed_kwh", "design", b"design", "ems_weights", b"ems_weights", "evaluations", b"evaluations", "exact", b"exact", "foresight", b"foresight", "front", b"front", "fuel_used", b"fuel_used", "gap", b"gap", "indicators", b"indicators", "lcoe", b"lcoe", "longest_shortage_hours", b"longest_shortage_hours", "lower_bound", b"lower_bound", "net_present_cost", b"net_present_cost", "objective_spans", b"objective_spans", "objective_weights", b"objective_weights", "objectives", b"objectives", "operating_cost", b"operating_cost", "ranking", b"ranking", "renewable_share", b"renewable_share", "reserve_shortfall_kwh", b"reserve_shortfall_kwh", "running_hours", b"running_hours", "scenarios", b"scenarios", "served_kwh", b"served_kwh", "shadow_price_per_tonne", b"shadow_price_per_tonne", "trials", b"trials", "unfinished", b"unfinished", "unserved_hours", b"unserved_hours", "unserved_kwh", b"unserved_kwh", "warnings", b"warnings", "worst_annual_cost", b"worst_annual_cost"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__evaluations: _TypeAlias = _typing.Literal["evaluations"]  # noqa: Y015
     _WhichOneofArgType__evaluations: _TypeAlias = _typing.Literal["_evaluations", b"_evaluations"]  # noqa: Y015
@@ -396,6 +400,8 @@ class Result(_message.Message):
     _WhichOneofArgType__lcoe: _TypeAlias = _typing.Literal["_lcoe", b"_lcoe"]  # noqa: Y015
     _WhichOneofReturnType__lower_bound: _TypeAlias = _typing.Literal["lower_bound"]  # noqa: Y015
     _WhichOneofArgType__lower_bound: _TypeAlias = _typing.Literal["_lower_bound", b"_lower_bound"]  # noqa: Y015
+    _WhichOneofReturnType__unfinished: _TypeAlias = _typing.Literal["unfinished"]  # noqa: Y015
+    _WhichOneofArgType__unfinished: _TypeAlias = _typing.Literal["_unfinished", b"_unfinished"]  # noqa: Y015
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__evaluations) -> _WhichOneofReturnType__evaluations | None: ...
     @_typing.overload
@@ -404,6 +410,8 @@ class Result(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__lcoe) -> _WhichOneofReturnType__lcoe | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__lower_bound) -> _WhichOneofReturnType__lower_bound | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__unfinished) -> _WhichOneofReturnType__unfinished | None: ...
 
 Global___Result: _TypeAlias = Result  # noqa: Y015
 
