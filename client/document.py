@@ -17,8 +17,10 @@ from ruamel.yaml.nodes import MappingNode, Node, ScalarNode, SequenceNode
 from ruamel.yaml.reader import ReaderError
 
 from gridloop.client.text import FileError, read_text
+from gridloop.model.capacity import MAX_ALIASED_VALUES, MAX_DEPTH
 
 _CORE_TAG = "tag:yaml.org,2002:"
+_TOO_DEEP = f"this is nested too deeply (past {MAX_DEPTH} levels), or an anchor holds itself"
 
 
 class Section(dict[str, object]):
@@ -38,7 +40,7 @@ class Document:
         try:
             self.data = self._parse()
         except RecursionError:
-            raise FileError("this is nested too deeply, or an anchor holds itself") from None
+            raise FileError(_TOO_DEEP) from None
 
     def line_of(self, path: str) -> int | None:
         """The line of a field such as `loads[0].name`, or of the nearest one that holds it."""
@@ -55,9 +57,14 @@ class Document:
     def _parse(self) -> object:
         # The JSON parser is a hundred times faster on series that are written out in full.
         try:
-            return json.loads(self._text, object_pairs_hook=Section, parse_float=str, parse_int=str)
+            data = json.loads(self._text, object_pairs_hook=Section, parse_float=str, parse_int=str)
         except json.JSONDecodeError:
-            return None if self._root is None else _plain(self._root, {})
+            if self._root is None:
+                return None
+            _Extent().measure(self._root, 1)
+            return _plain(self._root, {})
+        _check_depth(data, 1)
+        return data
 
     @cached_property
     def _root(self) -> Node | None:
@@ -74,6 +81,41 @@ class Document:
         if len(filled) > 1:
             raise _fault(filled[1], "a second document starts here; keep one study in a file")
         return filled[0] if filled else None
+
+
+class _Extent:
+    """Holds YAML to the limits as it would be with every alias written out, without doing so."""
+
+    def __init__(self) -> None:
+        self._known: dict[int, tuple[int, int]] = {}
+        self._aliased = 0
+
+    def measure(self, node: Node, level: int) -> tuple[int, int]:
+        """The values in a node, and the levels of lists and mappings."""
+        if isinstance(node, ScalarNode):
+            return 1, 0
+        if id(node) in self._known:
+            self._aliased += self._known[id(node)][0]
+        elif level <= MAX_DEPTH:
+            inner = node.value if isinstance(node, SequenceNode) else [v for _, v in node.value]
+            sizes = [(0, 0), *(self.measure(one, level + 1) for one in inner)]
+            self._known[id(node)] = 1 + sum(n for n, _ in sizes), 1 + max(n for _, n in sizes)
+        values, levels = self._known.get(id(node), (1, 1))
+        if level + levels - 1 > MAX_DEPTH:
+            raise _fault(node, _TOO_DEEP)
+        if self._aliased > MAX_ALIASED_VALUES:
+            message = f"aliases repeat more than the limit of {MAX_ALIASED_VALUES:,} values"
+            raise _fault(node, f"{message}; keep long series in a CSV file")
+        return values, levels
+
+
+def _check_depth(data: object, level: int) -> None:
+    if isinstance(data, dict | list):
+        if level > MAX_DEPTH:
+            raise FileError(_TOO_DEEP)
+        for item in data.values() if isinstance(data, dict) else data:
+            if not isinstance(item, str):
+                _check_depth(item, level + 1)
 
 
 def split_path(path: str) -> tuple[str, ...]:

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from gridloop.client.document import Document, Section, split_path
 from gridloop.client.text import FileError
+from gridloop.model.capacity import MAX_BASES
 
 Steps = tuple[str, ...]
 
@@ -73,6 +74,8 @@ class Layer:
         heirs += (os.path.realpath(self.file),) if self.file else ()
         if os.path.realpath(file) in heirs:
             raise fault(f"{name} leads back to this file; a study cannot be its own base")
+        if len(heirs) > MAX_BASES:
+            raise fault(f"this chain is past the limit of {MAX_BASES} bases; merge some of them")
         try:
             return Layer(file, heirs)
         except LayerError as error:

@@ -13,6 +13,8 @@ from gridloop.ems.readings import check_readings, with_outages
 from gridloop.ems.warnings import warnings_for
 from gridloop.ems.work import Work
 from gridloop.model import schedule
+from gridloop.model.capacity import MAX_FURTHER_RUNS
+from gridloop.model.extent import excess, window_problems
 from gridloop.model.problems import raise_any
 from gridloop.model.rules import rule_problems
 from gridloop.model.series import to_array
@@ -24,14 +26,17 @@ from gridloop.v1.study_pb2 import Study
 
 def simulate(request: ems_pb2.SimulateRequest) -> Iterator[tuple[ems_pb2.SimulateResponse, Work]]:
     site = _site_of(request.study.SerializeToString(deterministic=True))
-    runs = [(site, site.design(request.design))]
+    raise_any(excess("further", len(request.further), "runs", MAX_FURTHER_RUNS, "send fewer"))
+    first, further = site.design(request.design), []
     for index, run in enumerate(request.further):
         path = f"further[{index}]"
         raise_any(rule_problems(run.ems, f"{path}.ems"))
-        own = site.under(run.ems) if run.HasField("ems") else site
-        runs.append((own, site.design(run.design, within=path)))
-    for index, (own, design) in enumerate(runs):
-        yield from _run(index, own, design)
+        if run.HasField("ems"):
+            raise_any(window_problems(site.study, run.ems, site.calendar, f"{path}.ems"))
+        further.append(site.design(run.design, within=path))
+    yield from _run(0, site, first)
+    for index, (run, design) in enumerate(zip(request.further, further, strict=True), start=1):
+        yield from _run(index, site.under(run.ems) if run.HasField("ems") else site, design)
 
 
 def _run(index: int, site: Site, design: Design) -> Iterator[tuple[ems_pb2.SimulateResponse, Work]]:

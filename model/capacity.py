@@ -1,8 +1,51 @@
-"""The most that Gridloop takes on. docs/limits.md states each of these, and a test holds it to them.
+"""The most that Gridloop takes on, as docs/limits.md states it.
 
 Bounds on a single number, such as `ems.horizon_hours`, are in that field's rule in the contract.
 """
 
-MAX_OPEN_STREAMS = 64
-MAX_QUEUED_CALLS = 200
+# A study. A case is one scenario in one simulated year.
+MAX_STEPS = 1_100_000
+MAX_ASSETS = 200
+MAX_FUELS = 200
+MAX_SCENARIOS = 200
+MAX_CASES = 1_000
+MAX_EVALUATIONS = 1_000_000
+# Assets times steps: in one run, in all cases of a design, and in the predictive window.
+MAX_RUN_ASSET_STEPS = 20_000_000
+MAX_DESIGN_ASSET_STEPS = 100_000_000
+MAX_WINDOW_ASSET_STEPS = 250_000
+# The window's steps times the steps of all minimum up and down times.
+MAX_WINDOW_LINKS = 2_000_000
+
+# The exact methods and the games.
+MAX_EXACT_VARIABLES = 10_000
+# Shift factors are a dense table of branches by buses.
+MAX_BUSES = 5_000
+MAX_BRANCHES = 10_000
+MAX_STATIONS = 2_000
+MAX_MICROGRIDS = 100
+# Prices are set days ahead, and a result holds every step of every microgrid.
+MAX_DISTRIBUTION_STEPS = 744
+MAX_TRANSMISSION_STEPS = 336
+# Each farm doubles the corners at which the lines are checked.
+MAX_WIND_FARMS = 5
+MAX_WIND_VALUES = 20_000_000
+MAX_FLOW_TERMS = 50_000_000
+
+# A request. A year of 5-minute steps is 0.84 MB a series, so 30 assets with three each need 76 MB.
+MAX_MESSAGE_BYTES = 256 * 2**20
+MAX_LIST_ITEMS = 200_000
+MAX_MAP_KEYS = 5_000
+MAX_FURTHER_RUNS = 1_000
+
+# A service.
+MAX_OPEN_STREAMS = 1_000
+MAX_QUEUED_CALLS = 1_000
+MAX_QUEUED_BYTES = 8 * 2**30
 MAX_QUEUED_JOBS = 1_000
+MAX_UNREAD_SECONDS = 120
+
+# A study file.
+MAX_DEPTH = 50
+MAX_ALIASED_VALUES = 1_000_000
+MAX_BASES = 20

@@ -5,6 +5,8 @@ from collections.abc import Iterator
 from google.protobuf.message import Message
 
 from gridloop.model.calendar import time_problems
+from gridloop.model.capacity import MAX_MICROGRIDS
+from gridloop.model.extent import excess
 from gridloop.model.network import network_problems
 from gridloop.model.problems import Problem, raise_any
 from gridloop.model.rules import rule_problems, submessages
@@ -20,6 +22,9 @@ def check(game: Message) -> None:
 
 def game_problems(game: Message, path: str = "") -> list[Problem]:
     """Return the mistakes, at most one for each place."""
+    count, place = len(getattr(game, "microgrids", ())), f"{path}.microgrids".lstrip(".")
+    if too_many := excess(place, count, "microgrids", MAX_MICROGRIDS, "merge those that are alike"):
+        return too_many
     first: dict[str, Problem] = {}
     for problem in (*rule_problems(game, path), *_inner_problems(game, path)):
         first.setdefault(problem.path, problem)

@@ -3,12 +3,12 @@
 from collections.abc import Iterator
 from itertools import pairwise
 
+from gridloop.model.capacity import MAX_BRANCHES, MAX_BUSES, MAX_STATIONS
+from gridloop.model.extent import excess
 from gridloop.model.problems import Problem
 from gridloop.model.rules import fill_defaults, rule_problems
 from gridloop.v1.network_pb2 import Network, Station
 
-# Shift factors are a dense table of branches by buses.
-MOST_BUSES = 5000
 # Case files round their cost curves, which can bend a straight one the wrong way by this share.
 _ROUNDING = 1e-4
 
@@ -41,10 +41,13 @@ def unknown_bus(network: Network, number: int, path: str) -> list[Problem]:
 
 def network_problems(network: Network) -> list[Problem]:
     """Later checks take the earlier ones for granted."""
-    if not 0 < len(network.buses) <= MOST_BUSES:
-        return [Problem("buses", f"has {len(network.buses)} buses; give 1 to {MOST_BUSES}")]
+    if not 0 < len(network.buses) <= MAX_BUSES:
+        return [Problem("buses", f"has {len(network.buses)} buses; give 1 to {MAX_BUSES}")]
+    mend = "reduce the network"
     return (
-        list(rule_problems(network))
+        excess("branches", len(network.branches), "branches", MAX_BRANCHES, mend)
+        or excess("stations", len(network.stations), "stations", MAX_STATIONS, mend)
+        or list(rule_problems(network))
         or [*_numbering_problems(network), *_part_problems(network)]
         or list(_island_problems(network))
     )

@@ -16,6 +16,8 @@ from gridloop.v1.values_pb2 import Rule, Series
 
 # Beyond this, a solver's arithmetic loses the small numbers beside it.
 LARGEST = 1e12
+# What must be above 0 is divided by, and a quotient must stay finite.
+SMALLEST = 1 / LARGEST
 _LONGEST_TEXT = 200
 _RANGES = (
     ("min", operator.ge, "at least"),
@@ -71,7 +73,8 @@ def out_of_range(value: float, rule: Rule) -> str | None:
         return f"is {value:g}, but must be a finite number no larger than {LARGEST:g}"
     ranges = [entry for entry in _RANGES if rule.HasField(entry[0])]  # type: ignore[arg-type]
     if all(holds(value, getattr(rule, name)) for name, holds, _ in ranges):
-        return None
+        is_tiny = 0 < value < SMALLEST and rule.HasField("above") and not rule.above
+        return f"is {value:g}, but must be at least {SMALLEST:g}" if is_tiny else None
     wanted = " and ".join(f"{words} {getattr(rule, name):.10g}" for name, _, words in ranges)
     is_percentage = 0 < (rule.max or rule.below) <= 1 <= value <= 100
     hint = f"; for {value:g}%, write {value / 100:g}" if is_percentage else ""

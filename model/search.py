@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 
+from gridloop.model.capacity import MAX_EVALUATIONS
+from gridloop.model.extent import excess
 from gridloop.model.indicators import NAMES, name_of
 from gridloop.model.problems import Problem
 from gridloop.v1.indicator_pb2 import Indicator
@@ -9,12 +11,14 @@ from gridloop.v1.study_pb2 import FOLLOWER_HOURLY, Study
 
 
 def search_problems(study: Study) -> Iterator[Problem]:
+    most = study.search.max_evaluations
+    yield from excess("search.max_evaluations", most, "evaluations", MAX_EVALUATIONS, "lower it")
     objectives = list(study.search.objectives)
     for index, objective in enumerate(objectives):
         path = f"search.objectives[{index}]"
         if not objective or objective not in Indicator.values():
             yield Problem(path, f"must be one of {', '.join(NAMES)}")
-        elif objective in objectives[:index]:
+        elif objectives.index(objective) < index:
             yield Problem(path, f"{name_of(objective)} is listed twice; remove one")
     for field, weights in study.search.weights.ListFields():
         if weights.HasField("max") and weights.min > weights.max:

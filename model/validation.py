@@ -6,8 +6,9 @@ from collections.abc import Iterable, Iterator
 from google.protobuf.message import Message
 
 from gridloop.model.assets.kinds import specs
-from gridloop.model.calendar import MINUTES_PER_DAY, time_problems
+from gridloop.model.calendar import MINUTES_PER_DAY, Calendar, time_problems
 from gridloop.model.choice import choice_problems
+from gridloop.model.extent import count_problems, run_problems
 from gridloop.model.problems import Problem
 from gridloop.model.rules import rule_problems, submessages
 from gridloop.model.scenarios import scenario_problems
@@ -18,6 +19,8 @@ from gridloop.v1.values_pb2 import Series
 
 def find_problems(study: Study) -> list[Problem]:
     """Return the mistakes, at most one for each place."""
+    if too_many := count_problems(study):
+        return too_many
     found = [*rule_problems(study), *time_problems(study.time)]
     for kind, _, spec, path in specs(study):
         found += kind.problems(spec, study, path)
@@ -26,6 +29,8 @@ def find_problems(study: Study) -> list[Problem]:
     found += _year_problems(study)
     found += search_problems(study)
     found += choice_problems(study)
+    if not found:
+        found += run_problems(study, Calendar.of(study.time, series_steps(study)))
     if not found:
         found += scenario_problems(study)
 

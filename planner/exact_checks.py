@@ -5,11 +5,11 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from gridloop.model.assets.kinds import specs
+from gridloop.model.capacity import MAX_EXACT_VARIABLES
 from gridloop.model.choice import objectives
 from gridloop.model.problems import Problem
 from gridloop.model.site import Site
 from gridloop.model.sizing import Sizing
-from gridloop.planner.bilevel.reformulate import MOST_VARIABLES
 from gridloop.planner.cases import Case
 from gridloop.v1.exact_pb2 import REFORMULATION_DUALITY
 from gridloop.v1.study_pb2 import STRATEGY_PREDICTIVE
@@ -88,11 +88,11 @@ def _prices(site: Site) -> Iterator[Problem]:
 def _extent(site: Site, cases: Sequence[Case]) -> Iterator[Problem]:
     """Counted before anything is built, so that a year is refused at once."""
     per_step, steps = sum(len(case.site.program.columns) for case in cases), site.calendar.steps
-    if per_step * steps > MOST_VARIABLES:
+    if per_step * steps > MAX_EXACT_VARIABLES:
         runs = f" in each of {len(cases)} scenarios and years" * (len(cases) > 1)
         yield Problem(
             "time",
             f"{steps:,} steps{runs} make {per_step * steps:,} variables, and the exact method "
-            f"takes {MOST_VARIABLES:,} at most; use a few typical days (time.day_weights) or "
+            f"takes {MAX_EXACT_VARIABLES:,} at most; use a few typical days (time.day_weights) or "
             "fewer time.steps",
         )

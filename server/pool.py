@@ -11,6 +11,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Self
 
+from gridloop.model.capacity import MAX_QUEUED_BYTES, MAX_QUEUED_CALLS
 from gridloop.server import messages
 from gridloop.server.messages import SHUTTING_DOWN, CallError, End, Failure, Job, Reply, Role
 
@@ -21,6 +22,8 @@ _ONE_THREAD = dict.fromkeys(
 # gRPC logs every connection that a stopping server drops, and the call's error says as much.
 _QUIET = {"GRPC_VERBOSITY": "ERROR"}
 _PIPE_BYTES = 2**20
+# Control and health checks are answered by the service itself, which then outranks its workers.
+_NICENESS = 10
 _CANCELLED = Failure("CANCELLED", "the call was cancelled")
 
 
@@ -31,7 +34,7 @@ def count_cores() -> int:
 
 
 class _Worker:
-    def __init__(self, role: Role) -> None:
+    def __init__(self, role: Role, yielding: bool) -> None:
         # -P keeps files in the working directory from shadowing modules.
         self.process = subprocess.Popen(
             [sys.executable, "-P", "-m", "gridloop.server.worker", role, str(os.getpid())],
@@ -39,6 +42,10 @@ class _Worker:
             stdout=subprocess.PIPE,
             env={**_ONE_THREAD, **_QUIET, **os.environ},
         )
+        if yielding and sys.platform != "win32":
+            with suppress(OSError):
+                own = os.getpriority(os.PRIO_PROCESS, 0)
+                os.setpriority(os.PRIO_PROCESS, self.process.pid, own + _NICENESS)
         assert self.process.stdin and self.process.stdout
         self.jobs, self.replies = self.process.stdin, self.process.stdout
         if sys.platform == "linux":
@@ -61,14 +68,19 @@ class _Worker:
 class _Lease:
     """One call's claim on a worker."""
 
+    request_bytes: int
     worker: _Worker | None = None
     cancelled: bool = False
 
 
 class Pool:
-    """Runs each job in one of up to `size` workers, of which `eager` start at once."""
+    """Runs each job in one of up to `size` workers, of which `eager` start at once.
 
-    def __init__(self, role: Role, size: int, eager: int) -> None:
+    Workers that are `yielding` run at a lower priority than this process.
+    """
+
+    def __init__(self, role: Role, size: int, eager: int, *, yielding: bool = True) -> None:
+        self._yielding = yielding
         self._role = role
         self._size = size
         self._changed = threading.Condition()
@@ -103,7 +115,7 @@ class Pool:
 
         `on_call_end` registers a callback for the end of the call, or returns False if it is over.
         """
-        lease = _Lease()
+        lease = _Lease(len(job.request))
         if not on_call_end(lambda: self._cancel(lease)):
             raise CallError(_CANCELLED)
         worker = self._acquire(lease)
@@ -122,7 +134,7 @@ class Pool:
             raise CallError(message.failure)
 
     def _launch(self) -> _Worker:
-        return self._launcher.submit(_Worker, self._role).result()
+        return self._launcher.submit(_Worker, self._role, self._yielding).result()
 
     def _acquire(self, lease: _Lease) -> _Worker:
         def may_go() -> bool:
@@ -130,6 +142,7 @@ class Pool:
             return has_turn or lease.cancelled or self._closed
 
         with self._changed:
+            self._check_room(lease)
             self._waiting.append(lease)
             self._changed.wait_for(may_go)
             self._waiting.remove(lease)
@@ -139,6 +152,16 @@ class Pool:
             lease.worker = self._take_idle() or self._launch()
             self._working.add(lease)
             return lease.worker
+
+    def _check_room(self, lease: _Lease) -> None:
+        if len(self._waiting) >= MAX_QUEUED_CALLS:
+            limit = f"{MAX_QUEUED_CALLS:,} queued calls"
+        elif sum(one.request_bytes for one in (*self._waiting, lease)) > MAX_QUEUED_BYTES:
+            limit = f"{MAX_QUEUED_BYTES / 2**30:g} GiB of queued requests"
+        else:
+            return
+        message = f"the service is at its limit of {limit}; try again later, or add workers"
+        raise CallError(Failure("RESOURCE_EXHAUSTED", message))
 
     def _take_idle(self) -> _Worker | None:
         """The living worker that was used last, since it is the warmest."""
@@ -183,11 +206,11 @@ class Pool:
         )
 
 
-def ems_pool(workers: int | None = None) -> Pool:
+def ems_pool(workers: int | None = None, *, yielding: bool = True) -> Pool:
     size = workers or count_cores()
-    return Pool("ems", size, eager=size)
+    return Pool("ems", size, eager=size, yielding=yielding)
 
 
-def planner_pool(workers: int | None = None) -> Pool:
+def planner_pool(workers: int | None = None, *, yielding: bool = True) -> Pool:
     # A plan mostly waits for the EMS, and a quick evaluation should not queue behind it.
-    return Pool("planner", workers or max(4, count_cores()), eager=1)
+    return Pool("planner", workers or max(4, count_cores()), eager=1, yielding=yielding)

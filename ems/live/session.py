@@ -16,6 +16,7 @@ from gridloop.ems.readings import state_problems, step_limit, with_outages
 from gridloop.ems.warnings import warnings_for
 from gridloop.ems.work import Work
 from gridloop.model import schedule
+from gridloop.model.extent import window_problems
 from gridloop.model.problems import Problem, StudyError, raise_any
 from gridloop.model.rules import LARGEST, fill_defaults, rule_problems
 from gridloop.model.site import Site
@@ -152,7 +153,9 @@ def _live_site(opening: Opening) -> Site:
     site = Site.from_study(opening.study, within="opening.study")
     study = with_outages(site.study, [asset.key("available") for asset in site.assets])
     endless = not opening.ends_with_series
-    return Site.of(study, replace(site.calendar, day_weights=(), endless=endless))
+    calendar = replace(site.calendar, day_weights=(), endless=endless)
+    raise_any(window_problems(study, study.ems, calendar, "opening.study.ems"))
+    return Site.of(study, calendar)
 
 
 def _terms(opening: Opening) -> Opening:

@@ -8,13 +8,12 @@ from math import inf
 import numpy as np
 from scipy import sparse
 
+from gridloop.model.capacity import MAX_EXACT_VARIABLES
 from gridloop.model.series import Array
 from gridloop.planner.bilevel.dual import Dual, add_dual
 from gridloop.planner.bilevel.game import Follower, Game, Indices, UnsuitableError
 from gridloop.planner.bilevel.mip import Linear, Mip, join, row_of, term, times
 from gridloop.planner.bilevel.products import Products
-
-MOST_VARIABLES = 10_000
 
 
 class Conditions(Enum):
@@ -37,8 +36,10 @@ class Solution:
 
 
 def solve(game: Game, conditions: Conditions, seconds: float, gap: float = 1e-4) -> Solution:
-    if (count := len(game.lower)) > MOST_VARIABLES:
-        raise UnsuitableError(f"it has {count:,} variables, and {MOST_VARIABLES:,} is the most")
+    if (count := len(game.lower)) > MAX_EXACT_VARIABLES:
+        raise UnsuitableError(
+            f"it has {count:,} variables, and {MAX_EXACT_VARIABLES:,} is the most"
+        )
     mip = Mip()
     variables = mip.variables(count, game.lower, game.upper)
     mip.add_cost((variables, game.cost))

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from gridloop.model.calendar import Calendar
+from gridloop.model.capacity import MAX_DISTRIBUTION_STEPS
 from gridloop.model.network import unknown_bus
 from gridloop.model.problems import Problem, suggest
 from gridloop.model.series import Array, to_array
@@ -15,8 +16,6 @@ from gridloop.v1 import distribution_pb2
 from gridloop.v1.distribution_pb2 import DistributionStudy, Microgrid, RealTimePricing
 from gridloop.v1.values_pb2 import Series
 
-# Prices are set days ahead, and a result holds every step of every microgrid.
-MOST_STEPS = 744
 _SEARCHES = (distribution_pb2.PRICING_METHOD_EXACT, distribution_pb2.PRICING_METHOD_SWARM)
 
 
@@ -36,8 +35,8 @@ def spread(series: Series, steps: int) -> Array:
 def problems(study: DistributionStudy, calendar: Calendar) -> Iterator[Problem]:
     if study.time.day_weights:
         yield Problem("time.day_weights", "prices are set for consecutive steps; remove it")
-    if calendar.steps > MOST_STEPS:
-        message = f"there are {calendar.steps:,} steps to price; set this to {MOST_STEPS} or fewer"
+    if calendar.steps > (most := MAX_DISTRIBUTION_STEPS):
+        message = f"there are {calendar.steps:,} steps to price; set this to {most} or fewer"
         yield Problem("time.steps", message)
     if study.HasField("network") and any(study.demand_kw.values):
         total_mw = sum(bus.load_mw for bus in study.network.buses)

@@ -4,11 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from gridloop.model.capacity import MAX_EXACT_VARIABLES
 from gridloop.model.problems import Problem, StudyError
 from gridloop.planner.bilevel.builder import Builder
 from gridloop.planner.bilevel.game import Game, Indices, UnsuitableError
 from gridloop.planner.bilevel.plant import Plant, place
-from gridloop.planner.bilevel.reformulate import MOST_VARIABLES, Conditions
+from gridloop.planner.bilevel.reformulate import Conditions
 from gridloop.planner.bilevel.settings import solve_exactly
 from gridloop.planner.distribution.market import Market, Member
 from gridloop.planner.distribution.replay import Replayer
@@ -33,8 +34,8 @@ def game_of(market: Market) -> Game:
         except UnsuitableError as error:
             index = [one.name for one in market.members].index(member.name)
             raise _refusal(f"study.microgrids[{index}].study", str(error)) from None
-        if len(builder.lower) > MOST_VARIABLES:
-            reason = f"it has over {MOST_VARIABLES:,} variables; use fewer steps"
+        if len(builder.lower) > MAX_EXACT_VARIABLES:
+            reason = f"it has over {MAX_EXACT_VARIABLES:,} variables; use fewer steps"
             raise _refusal("study.methods", reason)
     return builder.game()
 

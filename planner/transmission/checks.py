@@ -3,6 +3,14 @@
 from collections.abc import Iterator
 
 from gridloop.model.assets.base import ELECTRICITY
+from gridloop.model.capacity import (
+    MAX_FLOW_TERMS,
+    MAX_STATIONS,
+    MAX_TRANSMISSION_STEPS,
+    MAX_WIND_FARMS,
+    MAX_WIND_VALUES,
+)
+from gridloop.model.extent import excess
 from gridloop.model.network import station_names, unknown_bus
 from gridloop.model.problems import Problem, suggest
 from gridloop.model.series import to_array
@@ -13,11 +21,6 @@ from gridloop.v1.values_pb2 import Series
 
 SITE = "study.microgrid.study"
 
-# Each farm doubles the corners at which the lines are checked.
-_MOST_FARMS = 5
-_MOST_STEPS = 336
-_MOST_SYNTHETIC_VALUES = 20_000_000
-
 
 def problems(study: TransmissionStudy, site: Site) -> list[Problem]:
     """The study has its defaults filled in."""
@@ -26,7 +29,17 @@ def problems(study: TransmissionStudy, site: Site) -> list[Problem]:
     for path, series in _series(study):
         if 1 < (count := len(series.values)) < steps or (count > steps and not study.time.steps):
             found.append(Problem(path, f"has {count} values where the microgrid has {steps} steps"))
+    found = found or _flow_terms(study, steps)
     return found or [*_prices(study, steps), *_outputs(study), *_scenarios(study, steps)]
+
+
+def _flow_terms(study: TransmissionStudy, steps: int) -> list[Problem]:
+    """Each source bears on each limited line, both ways, in each step and corner of the wind."""
+    network, corners = study.network, 1 + 2 ** len(study.wind_farms)
+    lines = sum(branch.limit_mw > 0 for branch in network.branches)
+    terms = 2 * (lines + 1) * (len(network.stations) + 1) * steps * corners
+    mend = "use fewer steps, wind farms, stations or branches with a limit_mw"
+    return excess("study.network", terms, "terms of line flow", MAX_FLOW_TERMS, mend)
 
 
 def _series(study: TransmissionStudy) -> Iterator[tuple[str, Series]]:
@@ -49,8 +62,8 @@ def _time(study: TransmissionStudy, site: Site) -> Iterator[Problem]:
         yield Problem(f"{SITE}.time", "differs from the operator's time; leave it out")
     elif site.calendar.day_weights:
         yield Problem("study.time.day_weights", "a schedule is for consecutive steps; remove it")
-    elif site.calendar.steps > _MOST_STEPS:
-        message = f"comes to {site.calendar.steps:,}; set it to at most {_MOST_STEPS}, such as 24"
+    elif site.calendar.steps > (most := MAX_TRANSMISSION_STEPS):
+        message = f"comes to {site.calendar.steps:,}; set it to at most {most}, such as 24"
         yield Problem("study.time.steps", message)
 
 
@@ -74,6 +87,9 @@ def _stations(study: TransmissionStudy) -> Iterator[Problem]:
     known, listed = station_names(study.network), [terms.name for terms in study.stations]
     if not known:
         yield Problem("study.network.stations", "is required: the operator has nothing to dispatch")
+    if len(listed) > MAX_STATIONS:
+        yield from excess("study.stations", len(listed), "stations", MAX_STATIONS, "list each once")
+        return
     for index, terms in enumerate(study.stations):
         path = f"study.stations[{index}]"
         if terms.name not in known:
@@ -87,8 +103,9 @@ def _stations(study: TransmissionStudy) -> Iterator[Problem]:
 
 def _farms(study: TransmissionStudy) -> Iterator[Problem]:
     farms = study.wind_farms
-    if len(farms) > _MOST_FARMS:
-        yield Problem("study.wind_farms", f"{_MOST_FARMS} is the most; merge those near each other")
+    if len(farms) > (most := MAX_WIND_FARMS):
+        yield Problem("study.wind_farms", f"{most} is the most; merge those near each other")
+        return
     for index, farm in enumerate(farms):
         path = f"study.wind_farms[{index}]"
         yield from unknown_bus(study.network, farm.bus, f"{path}.bus")
@@ -124,5 +141,5 @@ def _scenarios(study: TransmissionStudy, steps: int) -> Iterator[Problem]:
             f"{count:,} scenarios cannot prove a risk of {risk.epsilon:g} with confidence "
             f"{risk.confidence:g}; give at least {needed:,}, or raise risk.epsilon",
         )
-    elif not given and count > (most := _MOST_SYNTHETIC_VALUES // steps // len(study.wind_farms)):
+    elif count > (most := MAX_WIND_VALUES // steps // len(study.wind_farms)):
         yield Problem(path, f"is too many for so many steps and farms; {most:,} is the most")

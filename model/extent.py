@@ -1,0 +1,99 @@
+"""Refuse what is too big, by counting and before any work is done on it."""
+
+from collections.abc import Iterator
+
+from google.protobuf.message import Message
+
+from gridloop.model import capacity
+from gridloop.model.calendar import Calendar
+from gridloop.model.problems import Problem
+from gridloop.model.rules import is_map, submessages
+from gridloop.v1.study_pb2 import STRATEGY_PREDICTIVE, Ems, Study
+from gridloop.v1.values_pb2 import Series
+
+_HORIZON_HOURS = 24
+_SHORTEN = "use longer steps, fewer time.steps or typical days"
+
+
+def excess(path: str, count: int, what: str, limit: int, mend: str) -> list[Problem]:
+    """The refusal, if the count is past its limit."""
+    if count <= limit:
+        return []
+    return [Problem(path, f"{count:,} {what} is past the limit of {limit:,}; {mend}")]
+
+
+def count_assets(study: Study) -> int:
+    kinds = (study.loads, study.renewables, study.generators, study.heaters, study.storage)
+    return sum(map(len, kinds)) + study.HasField("grid")
+
+
+def count_problems(study: Study) -> list[Problem]:
+    kinds = ("loads", "renewables", "generators", "heaters", "storage")
+    longest = max(kinds, key=lambda kind: len(getattr(study, kind)))
+    merge = "merge those that are alike"
+    return [
+        *excess(longest, count_assets(study), "assets in all", capacity.MAX_ASSETS, merge),
+        *excess("fuels", len(study.fuels), "fuels", capacity.MAX_FUELS, merge),
+        *excess("scenarios", len(study.scenarios), "scenarios", capacity.MAX_SCENARIOS, merge),
+    ]
+
+
+def run_problems(study: Study, calendar: Calendar) -> list[Problem]:
+    """What a study that is otherwise sound asks of one simulation."""
+    steps, assets = calendar.steps, count_assets(study)
+    what = f"asset-steps ({assets} assets in {steps:,} steps)"
+    return (
+        excess("time.steps", steps, "steps", capacity.MAX_STEPS, _SHORTEN)
+        or excess("time.steps", assets * steps, what, capacity.MAX_RUN_ASSET_STEPS, _SHORTEN)
+        or window_problems(study, study.ems, calendar, "ems")
+    )
+
+
+def window_problems(study: Study, ems: Ems, calendar: Calendar, path: str) -> list[Problem]:
+    """The size of the program that a predictive controller solves at each step."""
+    if ems.strategy > STRATEGY_PREDICTIVE:
+        return []
+    width, assets = calendar.steps_in(ems.horizon_hours or _HORIZON_HOURS), count_assets(study)
+    if not calendar.endless and not calendar.day_weights:
+        width = min(width, calendar.steps)
+    held = sum(calendar.steps_in(one.min_up_hours + one.min_down_hours) for one in study.generators)
+    path, mend = f"{path}.horizon_hours", "shorten it, or use longer steps"
+    cells = f"asset-steps in the horizon ({assets} assets in {width:,} steps)"
+    links = f"links ({width:,} steps of horizon by {held:,} of minimum up and down times)"
+    return excess(path, assets * width, cells, capacity.MAX_WINDOW_ASSET_STEPS, mend) or excess(
+        path, held * width, links, capacity.MAX_WINDOW_LINKS, mend
+    )
+
+
+def case_problems(study: Study, calendar: Calendar, years: int) -> list[Problem]:
+    """What costing one design asks, given how many years are simulated."""
+    scenarios, each = len(study.scenarios) or 1, count_assets(study) * calendar.steps
+    path = "scenarios" if scenarios >= years else "finance.simulated_years"
+    cases, mend = scenarios * years, "use fewer scenarios or finance.simulated_years"
+    parts = f"{scenarios} scenarios in {years} simulated years"
+    what = f"asset-steps a design ({each:,} for each of {parts})"
+    return excess(path, cases, f"cases ({parts})", capacity.MAX_CASES, mend) or excess(
+        path, cases * each, what, capacity.MAX_DESIGN_ASSET_STEPS, f"{mend}, or longer steps"
+    )
+
+
+def crowding_problems(request: Message) -> list[Problem]:
+    """Lists and maps so long that merely checking them would take minutes."""
+    total = 0
+    for path, count, is_keyed in _collections(request, ""):
+        total += count
+        found = excess(path, count * is_keyed, "keys", capacity.MAX_MAP_KEYS, "send fewer")
+        found += excess(path, total, "items in all lists", capacity.MAX_LIST_ITEMS, "send fewer")
+        if found:
+            return found[:1]
+    return []
+
+
+def _collections(message: Message, path: str) -> Iterator[tuple[str, int, bool]]:
+    """Each is counted before it is entered. A series is checked whole, so it does not count."""
+    for field, value in message.ListFields():
+        if field.is_repeated:
+            yield f"{path}.{field.name}".lstrip("."), len(value), is_map(field)
+    for place, inner in submessages(message, path):
+        if not isinstance(inner, Series):
+            yield from _collections(inner, place)
