@@ -12,6 +12,8 @@ import typer
 
 from gridloop.cli.failures import ExitCode, fail, printable, reporting_failures
 from gridloop.cli.progress import showing_progress
+from gridloop.cli.serve import Insecure
+from gridloop.cli.settings import setting
 from gridloop.cli.studies import Design, Ems, StudyFile, check_options, writing_to
 from gridloop.client.local import local_services
 from gridloop.model.problems import StudyError
@@ -47,8 +49,10 @@ def _length(text: str) -> float:
         raise typer.BadParameter(str(error)) from None
 
 
-def _time(help: str, default: str) -> Any:
-    return typer.Option(metavar="TIME", parser=_length, help=help, show_default=default)
+def _time(help: str, default: str, envvar: str | None = None) -> Any:
+    return typer.Option(
+        envvar=envvar, metavar="TIME", parser=_length, help=help, show_default=default
+    )
 
 
 Faults = Annotated[
@@ -65,20 +69,27 @@ def plant(
     study: StudyFile,
     design: Design = None,
     listen: Annotated[
-        str, typer.Option(metavar="HOST:PORT", help="Where to serve Modbus. Port 0 is a free one.")
+        str, setting("listen", "Where to serve Modbus. Port 0 is a free one.", metavar="HOST:PORT")
     ] = "127.0.0.1:5020",
     config: Annotated[
-        Path, typer.Option(metavar="FILE", help="Where to write the gateway's configuration.")
+        Path, setting("config", "Where to write the gateway's configuration.", metavar="FILE")
     ] = Path("gateway.yaml"),
-    speed: Annotated[float, typer.Option(callback=_positive, help=_SPEED_HELP)] = 1.0,
-    start: Annotated[float | None, _time("How far into the study to begin.", "now")] = None,
+    speed: Annotated[float, setting("speed", _SPEED_HELP, callback=_positive)] = 1.0,
+    start: Annotated[
+        float | None, _time("How far into the study to begin.", "now", "GRIDLOOP_START")
+    ] = None,
     faults: Faults = None,
+    insecure: Insecure = False,
 ) -> None:
     """Serve a study as Modbus devices, to try a gateway on."""
     from gridloop.field.plant.plant import Plant
+    from gridloop.server.access import is_loopback
     from gridloop.server.lifetime import stop_requests
 
     with reporting_failures():
+        if not insecure and not is_loopback(listen):
+            advice = f"anyone who can reach {listen} could run the plant; --insecure allows that"
+            fail(ExitCode.USAGE, f"Error: Modbus has no authentication, so {advice}")
         site, sizes = _read(study, design)
         script = _script(faults, site)
         if start is None:

@@ -1,20 +1,21 @@
 """`gridloop control`: run a site's devices from the EMS."""
 
 import logging
-import sys
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
 from queue import Empty, SimpleQueue
-from typing import TYPE_CHECKING, Annotated, Any, cast
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from gridloop.cli.failures import printable, reporting_failures
 from gridloop.cli.serve import Metrics
+from gridloop.cli.settings import setting
+from gridloop.client.credentials import read_credentials
 
 if TYPE_CHECKING:
     from gridloop.field.config import Config
@@ -27,28 +28,30 @@ def control(
         Path, typer.Argument(metavar="GATEWAY", help="The study, design and devices, in YAML.")
     ],
     write: Annotated[
-        bool, typer.Option("--write", help="Write setpoints. Without this, only watch and log.")
+        bool, setting("write", "Write setpoints. Without this, only watch and log.")
     ] = False,
     ems: Annotated[
         str | None,
-        typer.Option(metavar="HOST:PORT", help="The EMS or its replicas, in place of the file's."),
+        setting("ems", "The EMS or its replicas, in place of the file's.", metavar="HOST:PORT"),
     ] = None,
     metrics: Metrics = "127.0.0.1:9466",
     cycles: Annotated[
-        int | None, typer.Option(min=1, metavar="N", help="Stop after so many rounds.")
+        int | None, setting("cycles", "Stop after so many rounds.", min=1, metavar="N")
     ] = None,
     check: Annotated[
         bool, typer.Option("--check", help="Check the file and stop, without connecting.")
     ] = False,
     quiet: Annotated[
-        bool, typer.Option("--quiet", help="Log only changes, and not a line for every round.")
+        bool, setting("quiet", "Log only changes, and not a line for every round.")
     ] = False,
 ) -> None:
     """Read meters and inverters over Modbus, and carry the EMS's setpoints to them."""
     from gridloop.field.config import read_config
 
-    with reporting_failures(), _logging():
+    with reporting_failures():
         config = read_config(file)
+        # A bad file would otherwise look like an EMS that is down.
+        read_credentials()
         if check:
             _list_devices(config)
         else:
@@ -77,8 +80,7 @@ def _run(config: "Config", write: bool, address: str, cycles: int | None, quiet:
     journal, metrics = Journal(), GatewayMetrics(write=write)
     with stop_requests() as stops, ExitStack() as stack:
         if address != "off":
-            # Of a service's metrics it uses only the registry, which ours have too.
-            address = stack.enter_context(expose(cast("Any", metrics), address))
+            address = stack.enter_context(expose(metrics.registry, address))
             _log.info("Metrics at http://%s/metrics", address)
         _log.info("Writing setpoints." if write else "Only watching. Give --write to control.")
         gateway = stack.enter_context(Gateway(config, write=write))
@@ -105,23 +107,3 @@ def _ticks(period_seconds: float, stops: SimpleQueue[int]) -> Iterator[int]:
             due = max(due + period_seconds, time.monotonic())
         else:
             return
-
-
-class _Lines(logging.Formatter):
-    def format(self, record: logging.LogRecord) -> str:
-        stamp = datetime.fromtimestamp(record.created, UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
-        warning = "Warning: " if record.levelno >= logging.WARNING else ""
-        # Devices choose their own names.
-        return printable(f"{stamp} {warning}{record.getMessage()}")
-
-
-@contextmanager
-def _logging() -> Iterator[None]:
-    handler = logging.StreamHandler(sys.stderr)
-    handler.setFormatter(_Lines())
-    _log.setLevel(logging.INFO)
-    _log.addHandler(handler)
-    try:
-        yield
-    finally:
-        _log.removeHandler(handler)

@@ -5,7 +5,8 @@ from typing import Annotated
 
 import typer
 
-from gridloop.cli import authoring, bench, compare, control, games, serve, studies
+from gridloop.cli import authoring, bench, compare, control, games, jobs, serve, settings, studies
+from gridloop.server.logs import logging_as
 
 # Rich's help pages would take longer to import than all the rest.
 app = typer.Typer(
@@ -26,6 +27,7 @@ app.command()(control.control)
 app.command()(bench.plant)
 app.command()(bench.hil)
 app.command()(authoring.schema)
+app.add_typer(jobs.app, name="jobs")
 app.add_typer(serve.app, name="serve")
 
 
@@ -39,12 +41,27 @@ def _show_version(wanted: bool) -> None:
 
 @app.callback()
 def _options(
+    context: typer.Context,
+    tls_ca: settings.TlsCa = None,
+    client_cert: settings.ClientCert = None,
+    client_key: settings.ClientKey = None,
+    token_file: settings.TokenFile = None,
+    tls_server_name: settings.TlsServerName = None,
+    log_format: settings.Format = None,
+    log_level: settings.Level = None,
+    trace_id: settings.TraceId = None,
     version: Annotated[
         bool,
         typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
     ] = False,
 ) -> None:
     """Size a microgrid against the controller that will really run it."""
+    settings.export(tls_ca=tls_ca, tls_server_name=tls_server_name, token_file=token_file)
+    settings.export(client_cert=client_cert, client_key=client_key)
+    settings.export(log_format=log_format, log_level=log_level, trace_id=trace_id)
+    command = str(context.invoked_subcommand)
+    chatty = "gridloop.field.gateway" if command == "control" else None
+    context.with_resource(logging_as(command, chatty=chatty))
 
 
 def main() -> None:

@@ -5,22 +5,25 @@ import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, NoReturn
 
 import typer
 
-from gridloop.cli.failures import ExitCode, fail, reporting_failures
+from gridloop.cli.failures import ExitCode, fail, printable, reporting_failures
 from gridloop.cli.progress import showing_progress
+from gridloop.cli.settings import service_option, was_typed
 from gridloop.client.connection import connect
 from gridloop.client.errors import ServiceError
 
 if TYPE_CHECKING:
-    from gridloop.client import Outcome
+    from gridloop.client import Outcome, PlanInterrupted
+
+# Where `gridloop serve` puts it.
+USUAL_PLANNER = "127.0.0.1:50052"
 
 StudyFile = Annotated[Path, typer.Argument(metavar="STUDY", help="The study, in YAML or JSON.")]
-Out = Annotated[
-    Path, typer.Option(metavar="DIR", help="The folder for the report and the results.")
-]
+_OUT = typer.Option(metavar="DIR", help="The folder for the report and the results.")
+Out = Annotated[Path, _OUT]
 Design = Annotated[
     Path | None,
     typer.Option(metavar="FILE", help="A result.json or front.csv to take the open sizes from."),
@@ -30,24 +33,75 @@ Row = Annotated[
     typer.Option(metavar="N", min=1, help="Take this row of its front, not the chosen design."),
 ]
 Planner = Annotated[
-    str | None, typer.Option(metavar="HOST:PORT", help="Use this planner instead of starting one.")
+    str | None, service_option("planner", "Use this planner instead of starting one.")
 ]
 Ems = Annotated[
     str | None,
-    typer.Option(
-        metavar="HOST:PORT",
-        help="Use this EMS instead of starting one. Put commas between replicas.",
-    ),
+    service_option("ems", "Use this EMS instead of starting one. Put commas between replicas."),
 ]
 
 
-def plan(study: StudyFile, out: Out, planner: Planner = None, ems: Ems = None) -> None:
+def plan(
+    context: typer.Context,
+    study: StudyFile,
+    out: Annotated[Path | None, _OUT] = None,
+    planner: Planner = None,
+    ems: Ems = None,
+    detach: Annotated[
+        bool, typer.Option("--detach", help="Leave it to a running planner, and print the job's id.")
+    ] = False,
+    request_id: Annotated[
+        str, typer.Option(metavar="ID", help="With --detach: a retry with this id starts no new job.")
+    ] = "",
+) -> None:
     """Choose the sizes that a study leaves open."""
+    if detach:
+        if out is not None:
+            context.fail("With --detach, give --out later: gridloop jobs wait JOB --out DIR")
+        if was_typed(context, "ems"):
+            context.fail("--detach takes --planner, not --ems: a running planner has its EMS.")
+        _detach(study, planner or USUAL_PLANNER, request_id)
+    elif request_id:
+        context.fail("--request-id needs --detach.")
+    elif out is None:
+        context.fail("Missing option '--out'.")
+    else:
+        _plan_here(study, out, planner, ems)
+
+
+def _detach(study: Path, planner: str, request_id: str) -> None:
+    check_address("--planner", planner)
+    with reporting_failures(), connect(planner) as client:
+        job = client.jobs.start(study, request_id=request_id)
+    typer.echo(job.id)
+    where = "" if planner == USUAL_PLANNER else f" --planner {planner}"
+    typer.echo(f"For its results: gridloop jobs wait {job.id} --out DIR{where}", err=True)
+
+
+def _plan_here(study: Path, out: Path, planner: str | None, ems: str | None) -> None:
     check_options(out, planner, ems)
     with reporting_failures(), connect(planner, ems=ems) as client:
-        with showing_progress("Starting") as progress:
-            outcome = client.plan(study, progress=progress)
-        _deliver(outcome, out)
+        from gridloop.client.planner import PlanInterrupted
+
+        try:
+            with showing_progress("Starting") as progress:
+                outcome = client.plan(study, progress=progress)
+        except PlanInterrupted as interruption:
+            _keep_best(interruption, out)
+        deliver(outcome, out)
+
+
+def _keep_best(interruption: "PlanInterrupted", out: Path) -> NoReturn:
+    sizes = sorted(interruption.progress.best_design.design.items())
+    # Said at once, so that a second Ctrl-C does not lose it.
+    best = ", ".join(f"{name} {size:.6g}" for name, size in sizes)
+    typer.echo(printable(f"Keeping the best design so far ({best}). Ctrl-C again quits."), err=True)
+    with showing_progress("Simulating"):
+        outcome = interruption.outcome()
+    # Half a search must not replace the results of a whole one.
+    folder = out / "unfinished" if (out / "result.json").exists() else out
+    deliver(outcome, folder)
+    fail(ExitCode.INTERRUPTED, f"Interrupted. The results in {folder} are unfinished.")
 
 
 def evaluate(
@@ -64,7 +118,7 @@ def evaluate(
     with reporting_failures(), connect(planner, ems=ems) as client:
         with showing_progress("Simulating"):
             outcome = client.evaluate(study, design, row=row)
-        _deliver(outcome, out)
+        deliver(outcome, out)
 
 
 def check_options(
@@ -77,9 +131,9 @@ def check_options(
         reason = "a running planner already has its EMS"
         fail(ExitCode.USAGE, f"Error: give --planner or --ems, not both: {reason}")
     if planner is not None:
-        _check_address("--planner", planner)
+        check_address("--planner", planner)
     if ems is not None:
-        _check_address("--ems", ems)
+        check_address("--ems", ems)
     with writing_to(out):
         _check_writable(out, files)
 
@@ -97,7 +151,7 @@ def _check_design(design: Path | None, row: int | None, out: Path) -> None:
         fail(ExitCode.USAGE, f"Error: {reason}; choose another --out")
 
 
-def _check_address(option: str, address: str) -> None:
+def check_address(option: str, address: str) -> None:
     from gridloop.client.channel import split_addresses
 
     try:
@@ -130,7 +184,7 @@ def writing_to(out: Path) -> Iterator[None]:
         fail(ExitCode.OUTPUT, f"Error: cannot write to {out}: {reason}; choose another --out")
 
 
-def _deliver(outcome: "Outcome", out: Path) -> None:
+def deliver(outcome: "Outcome", out: Path) -> None:
     from gridloop.cli.summary import print_summary
 
     written: list[Path] = []

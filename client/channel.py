@@ -8,9 +8,9 @@ import socket
 import grpc
 
 from gridloop.client.errors import ServiceError
+from gridloop.client.transport import dial
+from gridloop.model.capacity import MAX_MESSAGE_BYTES
 
-# A year of 5-minute steps is 0.84 MB a series, so 30 assets with three series each need 76 MB.
-MAX_MESSAGE_BYTES = 256 * 2**20
 MESSAGE_LIMITS = (
     ("grpc.max_receive_message_length", MAX_MESSAGE_BYTES),
     ("grpc.max_send_message_length", MAX_MESSAGE_BYTES),
@@ -32,12 +32,12 @@ def open_channel(address: str, *extra_options: tuple[str, int]) -> grpc.Channel:
     host, port = endpoints[0]
     options = (*_OPTIONS, *extra_options)
     if len(endpoints) == 1 and not _is_loopback(host):
-        return grpc.insecure_channel(f"dns:///{join_address(host, port)}", options)
+        return dial(address, host, f"dns:///{join_address(host, port)}", options)
     # A proxy named in the environment can reach neither our loopback nor a list.
     options = (*options, ("grpc.enable_http_proxy", 0))
     if len(endpoints) == 1 and host.lower() == "localhost":
-        return grpc.insecure_channel(f"dns:///localhost:{port}", options)
-    return grpc.insecure_channel(_numeric_target(endpoints), options)
+        return dial(address, host, f"dns:///localhost:{port}", options)
+    return dial(address, host, _numeric_target(endpoints), options)
 
 
 def split_addresses(addresses: str) -> list[tuple[str, int]]:

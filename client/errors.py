@@ -48,12 +48,29 @@ def _translate(error: "grpc.RpcError", peer: str) -> Exception:
     if problems is None:
         if code == "UNAVAILABLE":
             reason = text.rpartition("last error: ")[2].removeprefix("UNKNOWN: ")
-            return ServiceError(f"cannot reach {peer}; check that it is running ({reason})", code)
+            return ServiceError(f"cannot reach {peer}; {_advise(reason)} ({reason})", code)
+        if code == "UNAUTHENTICATED":
+            advice = "give --token-file (GRIDLOOP_TOKEN_FILE) with one that it accepts"
+            return ServiceError(f"{peer} refused the call: {text}; {advice}", code)
         if code == "UNIMPLEMENTED":
             return ServiceError(f"{peer} does not offer this call; check the address", code)
         if code == "DEADLINE_EXCEEDED":
             return ServiceError(f"{peer} did not answer before the deadline", code)
     return ServiceError(f"{peer} failed: {text}", code)
+
+
+def _advise(reason: str) -> str:
+    """A service that turns a certificate down only hangs up, so the cause has to be guessed."""
+    words = reason.lower()
+    if "hostname verification" in words or "peer name" in words:
+        return "its certificate is for another name; call it by that, or give --tls-server-name"
+    if "certificate_verify_failed" in words:
+        return "its certificate is out of date, or is not signed by --tls-ca"
+    if "wrong_version_number" in words:
+        return "it does not use TLS, so leave out --tls-ca (GRIDLOOP_TLS_CA)"
+    if any(sign in words for sign in ("closed", "reset", "handshake", "ssl", "broken pipe")):
+        return "check that it is running, and whether it needs --tls-ca or another --client-cert"
+    return "check that it is running"
 
 
 def _read_problems(error: "grpc.RpcError") -> list[Problem] | None:

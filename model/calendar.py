@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta, tzinfo
-from functools import cached_property
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
+from functools import cache, cached_property
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import numpy as np
 from numpy.typing import NDArray
@@ -134,7 +134,7 @@ def time_problems(time: Time) -> Iterator[Problem]:
     try:
         _zone(time)
     except (ZoneInfoNotFoundError, ValueError, OSError):
-        hint = suggest(time.zone, sorted(available_timezones()))
+        hint = suggest(time.zone, sorted(_zone_names()))
         yield Problem("time.zone", f"{time.zone!r} is not an IANA time zone; {hint}")
         return
     if not time.start:
@@ -151,7 +151,19 @@ def time_problems(time: Time) -> Iterator[Problem]:
 
 
 def _zone(time: Time) -> tzinfo:
-    return ZoneInfo(time.zone) if time.zone else UTC
+    if not time.zone:
+        return UTC
+    # ZoneInfo opens a file by this name, and a request must not choose which.
+    if time.zone not in _zone_names():
+        raise ZoneInfoNotFoundError(time.zone)
+    return ZoneInfo(time.zone)
+
+
+@cache
+def _zone_names() -> frozenset[str]:
+    from importlib.resources import files
+
+    return frozenset(files("tzdata").joinpath("zones").read_text().split())
 
 
 def _start(time: Time) -> datetime:

@@ -13,11 +13,12 @@ from queue import SimpleQueue
 
 from gridloop.client.errors import ServiceError
 from gridloop.server.lifetime import stop_requests
+from gridloop.server.logs import logging_as
 from gridloop.server.pool import ems_pool, planner_pool
 
 
 def main(ems_address: str | None) -> None:
-    with stop_requests() as stops, ExitStack() as stack:
+    with logging_as("serve"), stop_requests() as stops, ExitStack() as stack:
         threading.Thread(target=_stop_when_input_closes, args=(stops,), daemon=True).start()
         try:
             announcement = _start(stack, ems_address)
@@ -30,8 +31,8 @@ def main(ems_address: str | None) -> None:
 
 def _start(stack: ExitStack, ems_address: str | None) -> dict[str, str]:
     # Workers take longest to start, so they go before this process imports gRPC.
-    planners = stack.enter_context(planner_pool())
-    simulators = stack.enter_context(ems_pool()) if ems_address is None else None
+    planners = stack.enter_context(planner_pool(yielding=False))
+    simulators = stack.enter_context(ems_pool(yielding=False)) if ems_address is None else None
     from gridloop.server.services import Settings, ems_service, planner_service
 
     if simulators:

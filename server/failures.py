@@ -8,7 +8,8 @@ from urllib.parse import quote
 from google.protobuf.message import DecodeError, Message
 
 from gridloop.client.errors import ServiceError
-from gridloop.model.problems import ControllerError, LimitError, Problem, StudyError
+from gridloop.model.capacity import MAX_MAP_KEYS
+from gridloop.model.problems import ControllerError, LimitError, Problem, StudyError, raise_any
 from gridloop.server.messages import CallError, Failure
 
 Request = TypeVar("Request", bound=Message)
@@ -24,10 +25,16 @@ _SENT_AS_IS = "".join(chr(code) for code in range(32, 127) if chr(code) != "%")
 
 def parse(kind: type[Request], request: bytes) -> Request:
     try:
-        return kind.FromString(request)
+        parsed = kind.FromString(request)
     except DecodeError:
         message = f"the request is not a valid {kind.DESCRIPTOR.full_name} message"
         raise StudyError([Problem("", message)]) from None
+    # A shorter request cannot hold too much of anything, and is spared the count.
+    if len(request) > MAX_MAP_KEYS:
+        from gridloop.model.extent import crowding_problems
+
+        raise_any(crowding_problems(parsed))
+    return parsed
 
 
 def describe(error: Exception) -> Failure:
@@ -41,6 +48,7 @@ def describe(error: Exception) -> Failure:
     if isinstance(error, ServiceError):
         # These would tell the caller that its own call was at fault, when ours to the EMS was.
         ours = error.code in ("UNIMPLEMENTED", "CANCELLED", "DEADLINE_EXCEEDED", "INVALID_ARGUMENT")
+        ours = ours or error.code in ("UNAUTHENTICATED", "PERMISSION_DENIED")
         return Failure("UNAVAILABLE" if ours else error.code, _clip(str(error), _TEXT_BYTES))
     if isinstance(error, ControllerError):
         return Failure("FAILED_PRECONDITION", _clip(str(error), _TEXT_BYTES))

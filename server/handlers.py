@@ -10,16 +10,20 @@ import grpc
 from google.protobuf.descriptor import MethodDescriptor, ServiceDescriptor
 
 from gridloop.client.errors import DETAILS_KEY
+from gridloop.model.capacity import MAX_QUEUED_CALLS
 from gridloop.server.failures import describe, encode_status
+from gridloop.server.guard import describe_call, log_end
 from gridloop.server.messages import Failure, Reply
+from gridloop.server.stalls import STALLS
 
 if TYPE_CHECKING:
     from gridloop.server.metrics import MethodMetrics, Metrics
 
 Answer = Callable[[bytes, grpc.ServicerContext], Generator[Reply, None, None]]
 
-# These threads only wait for workers, and are started as they are needed.
-_THREADS_PER_METHOD = 256
+# These threads only wait for workers, and are started as they are needed. Those beyond the queue's
+# length serve the calls that have a worker, and refuse the rest.
+_THREADS_PER_METHOD = MAX_QUEUED_CALLS + 512
 # A caller's clock runs out just before ours, and it then cancels the call.
 _DEADLINE_SLACK_SECONDS = 0.05
 
@@ -67,6 +71,7 @@ class _Method:
 
     def stream(self, request: bytes, context: grpc.ServicerContext) -> Iterator[bytes]:
         metrics, began, code = self._metrics, time.perf_counter(), "OK"
+        call = describe_call()
         if metrics:
             metrics.record_start()
             metrics.record_request()
@@ -75,15 +80,18 @@ class _Method:
                 for reply in replies:
                     if metrics:
                         metrics.record_reply(reply)
-                    yield reply.response
+                    with STALLS.sending(context):
+                        yield reply.response
         except Exception as error:
             failure = describe(error)
             code = failure.code
             _abort(context, failure)
         finally:
+            code = code if context.is_active() else why_abandoned(context)
+            seconds = time.perf_counter() - began
+            log_end(call, code, seconds)
             if metrics:
-                code = code if context.is_active() else why_abandoned(context)
-                metrics.record_end(code, time.perf_counter() - began)
+                metrics.record_end(code, seconds)
 
 
 def _abort(context: grpc.ServicerContext, failure: Failure) -> NoReturn:

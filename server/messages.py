@@ -1,9 +1,10 @@
 """What passes between a service and its workers. Protobuf messages travel as opaque bytes."""
 
 import pickle
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import IO, Literal
 
+from gridloop.client.tracing import current_trace
 from gridloop.model.problems import Problem
 
 Role = Literal["ems", "planner"]
@@ -21,6 +22,7 @@ class Job:
     method: str
     request: bytes
     ems_address: str = ""
+    trace_id: str = field(default_factory=current_trace, kw_only=True)
 
 
 @dataclass(frozen=True)

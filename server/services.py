@@ -3,8 +3,9 @@
 from collections.abc import Generator, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
+from pathlib import Path
 
 import grpc
 from google.protobuf.descriptor import ServiceDescriptor
@@ -13,6 +14,8 @@ from grpc_reflection.v1alpha import reflection
 
 from gridloop.client.channel import MESSAGE_LIMITS, join_address, split_address, split_addresses
 from gridloop.server import streams
+from gridloop.server.access import Access
+from gridloop.server.guard import Guard
 from gridloop.server.handlers import Answer, build_handler
 from gridloop.server.listening import expose, listen
 from gridloop.server.memory import keep_freed_memory
@@ -28,16 +31,21 @@ _OPTIONS = (
     ("grpc.keepalive_time_ms", 120_000),
 )
 _HOUSEKEEPING_THREADS = 16
+_PROBE_BYTES = 1024
 _LOOPBACK_OF = {"0.0.0.0": "127.0.0.1", "::": "::1"}
 
 
 @dataclass(frozen=True)
 class Settings:
-    """Where a service listens, and how long its calls may go on once it is told to stop."""
+    """Where a service listens, who may call, and how long calls may go on once it must stop."""
 
     listen: str = "127.0.0.1:0"
     metrics: str | None = None
     grace_seconds: float = 0.0
+    access: Access = field(default_factory=Access)
+    health_listen: str | None = None
+    # The planner's database of durable jobs. Without one it offers none.
+    jobs: Path | None = None
 
 
 @dataclass(frozen=True)
@@ -46,6 +54,7 @@ class Running:
 
     address: str
     metrics_address: str | None
+    health_address: str | None
 
     @property
     def local_address(self) -> str:
@@ -76,7 +85,7 @@ def planner_service(settings: Settings, pool: Pool, ems_address: str) -> Iterato
     split_addresses(ems_address)
     service = planner_pb2.DESCRIPTOR.services_by_name["PlannerService"]
     answers = {one.name: partial(_delegate, pool, one.name, ems_address) for one in service.methods}
-    with _serve("planner", service, answers, settings) as running:
+    with _serve("planner", service, answers, settings, (pool, ems_address)) as running:
         yield running
 
 
@@ -95,7 +104,11 @@ def _dispatch(request: bytes, _: grpc.ServicerContext) -> Generator[Reply, None,
 
 @contextmanager
 def _serve(
-    role: Role, service: ServiceDescriptor, answers: Mapping[str, Answer], settings: Settings
+    role: Role,
+    service: ServiceDescriptor,
+    answers: Mapping[str, Answer],
+    settings: Settings,
+    planning: tuple[Pool, str] | None = None,
 ) -> Iterator[Running]:
     keep_freed_memory()
     with ExitStack() as stack:
@@ -104,18 +117,24 @@ def _serve(
             from gridloop.server.metrics import Metrics
 
             metrics = Metrics(role)
-            metrics_address = stack.enter_context(expose(metrics, settings.metrics))
+            metrics_address = stack.enter_context(expose(metrics.registry, settings.metrics))
         handlers = {service.full_name: build_handler(service, answers, metrics)}
+        if planning and settings.jobs:
+            from gridloop.server.jobs.service import job_handlers
+
+            handlers |= stack.enter_context(job_handlers(settings.jobs, *planning, metrics))
         live = streams.Streams(metrics) if role == "ems" else None
         if live:
             handlers[streams.SERVICE.full_name] = live.build_handler()
         threads = ThreadPoolExecutor(_HOUSEKEEPING_THREADS)
-        server = grpc.server(threads, list(handlers.values()), options=_OPTIONS)
+        guard = Guard(role, settings.access.tokens)
+        server = grpc.server(threads, list(handlers.values()), [guard], _OPTIONS)
         checks = _add_standard_services(server, list(handlers))
-        address = listen(server, settings.listen)
+        address = listen(server, settings.listen, settings.access)
+        health_address = stack.enter_context(_serve_health(checks, settings.health_listen))
         server.start()
         try:
-            yield Running(address, metrics_address)
+            yield Running(address, metrics_address, health_address)
         finally:
             checks.enter_graceful_shutdown()
             # New calls are refused first, so that a caller sent away does not come straight back.
@@ -123,6 +142,23 @@ def _serve(
             if live:
                 live.stop()
             stopped.wait()
+
+
+@contextmanager
+def _serve_health(checks: health.HealthServicer, address: str | None) -> Iterator[str | None]:
+    """A plain port with nothing but health, for probes that speak no TLS."""
+    if address is None:
+        yield None
+        return
+    options = [("grpc.so_reuseport", 0), ("grpc.max_receive_message_length", _PROBE_BYTES)]
+    server = grpc.server(ThreadPoolExecutor(_HOUSEKEEPING_THREADS), options=options)
+    health_pb2_grpc.add_HealthServicer_to_server(checks, server)
+    address = listen(server, address, Access(insecure=True))
+    server.start()
+    try:
+        yield address
+    finally:
+        server.stop(0).wait()
 
 
 def _add_standard_services(server: grpc.Server, names: list[str]) -> health.HealthServicer:

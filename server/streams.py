@@ -9,9 +9,12 @@ from typing import TYPE_CHECKING, Any, cast
 
 import grpc
 
+from gridloop.model.capacity import MAX_OPEN_STREAMS
 from gridloop.server.failures import describe
+from gridloop.server.guard import describe_call, log_end
 from gridloop.server.handlers import meter, set_status, why_abandoned
 from gridloop.server.messages import SHUTTING_DOWN, CallError, Failure, Reply
+from gridloop.server.stalls import STALLS
 from gridloop.v1 import control_pb2
 
 if TYPE_CHECKING:
@@ -22,16 +25,14 @@ SERVICE = control_pb2.DESCRIPTOR.services_by_name["ControlService"]
 # Sends a response, or with None the final status.
 Send = Callable[[bytes | None], None]
 
-_MOST_STREAMS = 1000
 # These tell the streams beyond the limit so, which would otherwise wait in silence.
 _SPARE_THREADS = 16
-_FULL = Failure("RESOURCE_EXHAUSTED", "this EMS has all the streams it can take; add a replica")
 
 
 class Streams:
     """The open streams of one service."""
 
-    def __init__(self, metrics: "Metrics | None", most: int = _MOST_STREAMS) -> None:
+    def __init__(self, metrics: "Metrics | None", most: int = MAX_OPEN_STREAMS) -> None:
         self._metrics = meter(metrics, "bidi_stream", SERVICE.methods_by_name["Control"])
         self._most = most
         self._lock = threading.Lock()
@@ -81,8 +82,11 @@ class Streams:
 
     def _admit(self, call: "_Call") -> None:
         with self._lock:
-            if self._stopped or len(self._open) >= self._most:
-                raise CallError(SHUTTING_DOWN if self._stopped else _FULL)
+            if self._stopped:
+                raise CallError(SHUTTING_DOWN)
+            if len(self._open) >= self._most:
+                message = f"this EMS is at its limit of {self._most:,} open streams; add a replica"
+                raise CallError(Failure("RESOURCE_EXHAUSTED", message))
             self._open.add(call)
 
 
@@ -93,7 +97,7 @@ class _Call:
         self, context: grpc.ServicerContext, send: Send, metrics: "MethodMetrics | None"
     ) -> None:
         self._context, self._send, self._metrics = context, send, metrics
-        self._began = time.perf_counter()
+        self._began, self._described = time.perf_counter(), describe_call()
         self._lock = threading.RLock()
         self._busy = self._stopping = self._ended = False
         if metrics:
@@ -114,7 +118,8 @@ class _Call:
             next(requests, None)
 
     def reply(self, reply: Reply) -> None:
-        self._send(reply.response)
+        with STALLS.sending(self._context):
+            self._send(reply.response)
         if self._metrics:
             self._metrics.record_reply(reply)
         with self._lock:
@@ -134,9 +139,11 @@ class _Call:
                 return
             self._ended = True
         code = failure.code if failure else "OK"
+        code = code if self._context.is_active() else why_abandoned(self._context)
+        seconds = time.perf_counter() - self._began
+        log_end(self._described, code, seconds)
         if self._metrics:
-            code = code if self._context.is_active() else why_abandoned(self._context)
-            self._metrics.record_end(code, time.perf_counter() - self._began)
+            self._metrics.record_end(code, seconds)
         if failure:
             set_status(self._context, failure)
         self._send(None)

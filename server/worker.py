@@ -7,8 +7,10 @@ import sys
 from collections.abc import Callable
 from contextlib import suppress
 
+from gridloop.client.tracing import adopt_trace
 from gridloop.server import messages
 from gridloop.server.lifetime import die_with
+from gridloop.server.logs import logging_as
 from gridloop.server.memory import keep_freed_memory
 from gridloop.server.messages import End, Job, Reply
 
@@ -25,6 +27,7 @@ def main(role: str, parent_pid: int) -> None:
     from gridloop.server.failures import describe
 
     while isinstance(job := messages.read(sys.stdin.buffer), Job):
+        adopt_trace(job.trace_id)
         end = End()
         try:
             run(job, lambda reply: messages.write(replies, reply))
@@ -48,5 +51,5 @@ def _import_runner(role: str) -> Callable[[Job, Callable[[Reply], None]], None]:
 
 
 if __name__ == "__main__":
-    with suppress(BrokenPipeError):
+    with suppress(BrokenPipeError), logging_as(sys.argv[1]):
         main(sys.argv[1], int(sys.argv[2]))

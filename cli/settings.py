@@ -1,0 +1,86 @@
+"""The options that come before any command: credentials for its calls, and the log."""
+
+import os
+from enum import StrEnum
+from typing import Annotated, Any
+
+import typer
+
+
+class LogFormat(StrEnum):
+    TEXT = "text"
+    JSON = "json"
+
+
+class LogLevel(StrEnum):
+    DEBUG = "debug"
+    INFO = "info"
+    WARNING = "warning"
+    ERROR = "error"
+
+
+def setting(name: str, help: str, **more: Any) -> Any:
+    """The option --NAME, which GRIDLOOP_NAME sets too."""
+    return typer.Option(f"--{name}", envvar=_variable(name), help=help, **more)
+
+
+def service_option(name: str, help: str) -> Any:
+    """--planner or --ems. They exclude each other, so a variable yields to the other option."""
+
+    def choose(context: typer.Context, value: str | None) -> str | None:
+        other = context.params.get("ems" if name == "planner" else "planner")
+        return None if other and not was_typed(context, name) else value
+
+    return setting(name, help, metavar="HOST:PORT", callback=choose)
+
+
+def was_typed(context: typer.Context, name: str) -> bool:
+    source = context.get_parameter_source(name)
+    return source is not None and source.name == "COMMANDLINE"
+
+
+def export(**values: str | None) -> None:
+    """Put options in the environment, where every channel and every worker finds them."""
+    os.environ.update({_variable(name): str(v) for name, v in values.items() if v is not None})
+
+
+def _variable(name: str) -> str:
+    return f"GRIDLOOP_{name.upper().replace('-', '_')}"
+
+
+def _check_trace_id(value: str | None) -> str | None:
+    from gridloop.client.tracing import TRACE_ID
+
+    if value and not TRACE_ID.fullmatch(value):
+        raise typer.BadParameter("write up to 64 letters, digits or ._- led by a letter or digit")
+    return value
+
+
+TlsCa = Annotated[
+    str | None,
+    setting("tls-ca", "Call over TLS, trusting this authority, or 'system'.", metavar="FILE"),
+]
+ClientCert = Annotated[
+    str | None, setting("client-cert", "The certificate to call with.", metavar="FILE")
+]
+ClientKey = Annotated[str | None, setting("client-key", "Its private key.", metavar="FILE")]
+TokenFile = Annotated[
+    str | None, setting("token-file", "The bearer token to call with.", metavar="FILE")
+]
+TlsServerName = Annotated[
+    str | None,
+    setting("tls-server-name", "The name to expect in a service's certificate.", metavar="NAME"),
+]
+Format = Annotated[LogFormat | None, setting("log-format", "How to log.", show_default="text")]
+Level = Annotated[
+    LogLevel | None, setting("log-level", "What to log.", show_default="warning, or info as JSON")
+]
+TraceId = Annotated[
+    str | None,
+    setting(
+        "trace-id",
+        "The id of this command's calls in every log.",
+        metavar="ID",
+        callback=_check_trace_id,
+    ),
+]

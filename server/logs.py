@@ -1,0 +1,99 @@
+"""The log on standard error, as text or JSON, by GRIDLOOP_LOG_FORMAT and GRIDLOOP_LOG_LEVEL."""
+
+import json
+import logging
+import os
+import re
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import UTC, datetime
+from queue import SimpleQueue
+
+from gridloop.client.tracing import current_trace
+
+_MOST_WAITING = 10_000
+_FLUSH_SECONDS = 2
+_CONTROL_CHARACTER = re.compile(r"[\x00-\x1f\x7f-\x9f]")
+
+
+@contextmanager
+def logging_as(service: str, *, chatty: str | None = None) -> Iterator[None]:
+    """Write Gridloop's log. Unless a level is set, the logger named `chatty` gives info too."""
+    as_json = os.environ.get("GRIDLOOP_LOG_FORMAT") == "json"
+    chosen = logging.getLevelNamesMapping().get(os.environ.get("GRIDLOOP_LOG_LEVEL", "").upper())
+    handler = _Background()
+    handler.setFormatter(_Json(service) if as_json else _Text())
+    logger = logging.getLogger("gridloop")
+    logger.setLevel(chosen or (logging.INFO if as_json else logging.WARNING))
+    if chatty:
+        logging.getLogger(chatty).setLevel(chosen or logging.INFO)
+    logger.addHandler(handler)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(logging.NOTSET)
+        handler.finish()
+
+
+class _Background(logging.Handler):
+    """Writes from a thread of its own, so that a slow reader of the log never delays a call."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._lines: SimpleQueue[str | None] = SimpleQueue()
+        self._writer = threading.Thread(target=self._write, name="log", daemon=True)
+        self._writer.start()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if self._lines.qsize() < _MOST_WAITING:
+            self._lines.put(self.format(record) + "\n")
+
+    def finish(self) -> None:
+        self._lines.put(None)
+        self._writer.join(_FLUSH_SECONDS)
+
+    def _write(self) -> None:
+        for line in iter(self._lines.get, None):
+            try:
+                sys.stderr.write(line)
+                sys.stderr.flush()
+            except OSError:
+                # A full disk may have room again for a later line.
+                continue
+
+
+def _facts(record: logging.LogRecord) -> dict[str, object]:
+    trace_id = current_trace()
+    return {**({"trace_id": trace_id} if trace_id else {}), **getattr(record, "facts", {})}
+
+
+class _Text(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        stamp = datetime.fromtimestamp(record.created, UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
+        level = f"{record.levelname.title()}: " if record.levelno >= logging.WARNING else ""
+        facts = "".join(f" {name}={value}" for name, value in _facts(record).items())
+        line = f"{stamp} {level}{record.getMessage()}{facts}"
+        # Devices and studies choose their own names, and a terminal would obey these characters.
+        line = _CONTROL_CHARACTER.sub(lambda found: repr(found[0])[1:-1], line)
+        return f"{line}\n{self.formatException(record.exc_info)}" if record.exc_info else line
+
+
+class _Json(logging.Formatter):
+    def __init__(self, service: str) -> None:
+        super().__init__()
+        self._service = service
+
+    def format(self, record: logging.LogRecord) -> str:
+        entry = {
+            "time": datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds"),
+            "level": record.levelname.lower(),
+            "service": self._service,
+            "message": record.getMessage(),
+            **_facts(record),
+        }
+        if record.exc_info:
+            entry["exception"] = self.formatException(record.exc_info)
+        return json.dumps(entry, default=str)
