@@ -1,13 +1,13 @@
 """Addresses, and the gRPC channels that reach them."""
 
 import ipaddress
-import json
 import re
 import socket
 
 import grpc
 
 from gridloop.client.errors import ServiceError
+from gridloop.client.replicas import REPLICA_OPTIONS
 from gridloop.client.transport import dial
 from gridloop.model.capacity import MAX_MESSAGE_BYTES
 
@@ -17,7 +17,6 @@ MESSAGE_LIMITS = (
 )
 _OPTIONS = (
     *MESSAGE_LIMITS,
-    ("grpc.service_config", json.dumps({"loadBalancingConfig": [{"round_robin": {}}]})),
     # Despite its name, this is how long a connection may take. The default is 20 s.
     ("grpc.min_reconnect_backoff_ms", 5000),
     # Otherwise a new channel inherits the back-off of an older one that failed.
@@ -31,6 +30,8 @@ def open_channel(address: str, *extra_options: tuple[str, int]) -> grpc.Channel:
     endpoints = split_addresses(address)
     host, port = endpoints[0]
     options = (*_OPTIONS, *extra_options)
+    if len(endpoints) > 1 or not _is_loopback(host):
+        options = (*options, *REPLICA_OPTIONS)
     if len(endpoints) == 1 and not _is_loopback(host):
         return dial(address, host, f"dns:///{join_address(host, port)}", options)
     # A proxy named in the environment can reach neither our loopback nor a list.

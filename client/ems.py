@@ -1,12 +1,14 @@
 """A client of the EMS service."""
 
-from collections.abc import Iterator
+import threading
+from collections.abc import Generator, Iterator
 from typing import Self
 
 import grpc
 
 from gridloop.client.channel import open_channel
 from gridloop.client.errors import ServiceError, translated
+from gridloop.client.replicas import resuming
 from gridloop.v1.ems_pb2 import DispatchRequest, DispatchResponse, SimulateRequest, SimulateResponse
 from gridloop.v1.ems_pb2_grpc import EmsServiceStub
 
@@ -24,6 +26,7 @@ class EmsClient:
     def __init__(self, address: str) -> None:
         self._address = address
         self._channel = open_channel(address, _READ_IN_CALLING_THREAD)
+        self._closed = threading.Event()
         self._stub = EmsServiceStub(self._channel)
 
     def __enter__(self) -> Self:
@@ -34,15 +37,17 @@ class EmsClient:
 
     def close(self) -> None:
         """Cancel the calls under way, and hang up."""
+        self._closed.set()
         self._channel.close()
 
     def simulate(self, request: SimulateRequest) -> Iterator[SimulateResponse]:
         """Stream a run's setpoints in order. Closing the iterator early cancels the run.
 
+        If a replica fails part-way, another takes over, and no step is repeated or left out.
         A controller that offers only Dispatch is taken through the run a step at a time.
         """
         try:
-            yield from self._stream(request)
+            yield from resuming(lambda: self._stream(request), self._closed)
         except ServiceError as error:
             if error.code != "UNIMPLEMENTED":
                 raise
@@ -52,7 +57,7 @@ class EmsClient:
 
         yield from simulate_by_steps(request, self.dispatch)
 
-    def _stream(self, request: SimulateRequest) -> Iterator[SimulateResponse]:
+    def _stream(self, request: SimulateRequest) -> Generator[SimulateResponse, None, None]:
         with translated("EMS", self._address):
             call = self._stub.Simulate(request)
             try:
