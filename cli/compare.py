@@ -47,8 +47,8 @@ def compare(
     from gridloop.client.outcome import replacing
 
     check_options(out, planner, ems, files=[_TABLE])
-    wanted = _indicators(indicators)
-    named = dict(zip(_headings(sources), sources, strict=True))
+    wanted = read_indicators(indicators)
+    named = dict(zip(short_names(sources), sources, strict=True))
     with reporting_failures():
         studies, results = _read(named)
         for name in studies:
@@ -70,7 +70,7 @@ def compare(
     typer.echo(f"Wrote {printable(typer.format_filename(out / _TABLE))}")
 
 
-def _indicators(given: str) -> Sequence[str]:
+def read_indicators(given: str) -> Sequence[str]:
     from gridloop.model.indicators import NAMES
 
     names = list(dict.fromkeys(given.lower().replace(",", " ").split()))
@@ -81,7 +81,7 @@ def _indicators(given: str) -> Sequence[str]:
     return NAMES if "all" in names else names
 
 
-def _headings(sources: Sequence[Path]) -> list[str]:
+def short_names(sources: Sequence[Path]) -> list[str]:
     """Short names that differ even where capitals do not count, for they also name folders."""
     paths = [Path(os.path.normpath(source.absolute())) for source in sources]
     if len(set(paths)) < len(paths):
@@ -128,11 +128,10 @@ def _read(named: dict[str, Path]) -> tuple[dict[str, "Study"], dict[str, "Result
 
 
 def _run(client: "PlannerClient", name: str, file: Path, study: "Study") -> "Outcome":
-    from gridloop.model.site import Site
+    from gridloop.client.comparison import leaves_choices
 
     with _naming(file), showing_progress("Simulating", subject=name) as progress:
-        sizes = Site.from_study(study).sizes.values()
-        if any(size.is_open for size in sizes) or study.search.weights.ListFields():
+        if leaves_choices(study):
             return client.plan(file, progress=progress)
         return client.evaluate(file)
 

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from gridloop.cli import authoring, bench, compare, control, games, jobs, serve, settings, studies
+from gridloop.cli import authoring, bench, compare, control, games, jobs, serve, settings, studies, sweep
 from gridloop.server.logs import logging_as
 
 # Rich's help pages would take longer to import than all the rest.
@@ -21,6 +21,7 @@ app.command()(authoring.check)
 app.command()(studies.plan)
 app.command()(studies.evaluate)
 app.command()(compare.compare)
+app.command()(sweep.sweep)
 app.command()(games.distribution)
 app.command()(games.transmission)
 app.command()(control.control)

@@ -7,7 +7,9 @@ from typing import TextIO
 
 from gridloop.client.dispatchfile import as_text
 from gridloop.model.indicators import label_of, unit_of
+from gridloop.model.site import Site
 from gridloop.v1.result_pb2 import Result
+from gridloop.v1.study_pb2 import Study
 
 PER_UNIT, SHARE = "per unit", "share"
 _SIZE = "kW or kWh"
@@ -45,6 +47,12 @@ def compare(results: Iterable[Result], indicators: Iterable[str] = ()) -> list[L
         for label, unit, read in entries
     ]
     return [line for line in lines if any(value is not None for value in line.values)]
+
+
+def leaves_choices(study: Study) -> bool:
+    """Whether it has to be planned, rather than just evaluated."""
+    sizes = Site.from_study(study).sizes.values()
+    return any(size.is_open for size in sizes) or bool(study.search.weights.ListFields())
 
 
 def baseline_cost(result: Result) -> float:

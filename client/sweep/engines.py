@@ -1,0 +1,114 @@
+"""Where a sweep's studies are planned: on this machine, or on a Dask cluster."""
+
+import os
+import threading
+import warnings
+from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from dataclasses import dataclass
+from importlib.metadata import version
+
+from gridloop.client.comparison import leaves_choices
+from gridloop.client.connection import connect
+from gridloop.client.errors import ServiceError
+from gridloop.client.planner import PlannerClient
+from gridloop.model.problems import LimitError, StudyError
+from gridloop.v1.study_pb2 import Study
+
+_MOST_LOCAL_PLANS = 4
+_CONNECT_SECONDS = 10
+
+
+@dataclass(frozen=True)
+class Setback:
+    """Why a case has no result. `status` is "invalid", "infeasible" or "failed"."""
+
+    status: str
+    reasons: tuple[str, ...]
+
+    @staticmethod
+    def of(error: BaseException) -> "Setback":
+        if isinstance(error, StudyError):
+            status = "infeasible" if isinstance(error, LimitError) else "invalid"
+            return Setback(status, tuple(map(str, error.problems)))
+        reason = str(error) if isinstance(error, ServiceError) else repr(error)
+        return Setback("failed", (reason,))
+
+
+# A study goes out and a result comes back as bytes, so a worker needs none of the user's files.
+Answer = bytes | Setback
+
+
+@dataclass(frozen=True)
+class Engine:
+    """`room` is how many studies to hand over at once: each is held in memory with its series."""
+
+    submit: Callable[[bytes], Future[Answer]]
+    room: int
+
+
+@contextmanager
+def on_this_machine(planner: str | None, ems: str | None) -> Iterator[Engine]:
+    room = min(os.cpu_count() or 1, _MOST_LOCAL_PLANS)
+    stopped = threading.Event()
+
+    def heed_stop(_: object) -> None:
+        if stopped.is_set():
+            raise CancelledError
+
+    with ThreadPoolExecutor(room) as threads, connect(planner, ems=ems) as client:
+        try:
+            yield Engine(lambda study: threads.submit(_answer, client, study, heed_stop), room)
+        finally:
+            stopped.set()
+
+
+@contextmanager
+def on_dask(
+    address: str, planner: str | None, ems: str | None, notify: Callable[[str], object]
+) -> Iterator[Engine]:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise ServiceError("--dask needs Dask: pip install 'gridloop[dask]'") from None
+    try:
+        cluster = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, RuntimeError, TypeError, ValueError) as error:
+        advice = f"check that it is running ({error})"
+        raise ServiceError(f"cannot reach the Dask scheduler at {address}; {advice}") from None
+    with cluster, warnings.catch_warnings():
+        # Sending the series along is the point: the workers cannot read them.
+        warnings.filterwarnings("ignore", "Sending large graph")
+        executor, ours = cluster.get_executor(pure=False), version("gridloop")
+        if not (threads := sum(cluster.nthreads().values())):
+            notify("The Dask cluster has no workers yet. Waiting for one.")
+
+        def submit(study: bytes) -> Future[Answer]:
+            if cluster.status != "running":
+                raise ServiceError(f"lost the Dask scheduler at {address}")
+            future: Future[Answer] = executor.submit(plan_study, study, ours, planner, ems)
+            return future
+
+        # The spare ones are for workers that join later.
+        yield Engine(submit, 2 * threads + 16)
+
+
+def plan_study(study: bytes, wanted: str, planner: str | None, ems: str | None) -> Answer:
+    """A Dask task. Any services that it starts end with it, or with its worker."""
+    if (found := version("gridloop")) != wanted:
+        return Setback("failed", (f"a Dask worker has Gridloop {found}; install {wanted} on it",))
+    with connect(planner, ems=ems) as client:
+        return _answer(client, study)
+
+
+def _answer(
+    client: PlannerClient, sent: bytes, progress: Callable[[object], None] | None = None
+) -> Answer:
+    study = Study.FromString(sent)
+    try:
+        if leaves_choices(study):
+            return client.plan(study, progress=progress).result.SerializeToString()
+        return client.evaluate(study).result.SerializeToString()
+    except (StudyError, ServiceError) as error:
+        return Setback.of(error)

@@ -1,0 +1,117 @@
+"""sweep.html: each figure against the first key varied, or else study by study."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import cycle
+from typing import TextIO
+
+from gridloop.client.report import charts, palette
+from gridloop.client.report.charts import Chart, Json, Key
+from gridloop.client.report.figures import counted, listed
+from gridloop.client.report.page import Section, write_page
+from gridloop.client.sweep.run import Row
+from gridloop.client.sweep.table import figure_of, size_names
+from gridloop.model.indicators import label_of, unit_of
+
+_COLOURS = (palette.ACCENT, palette.CHOSEN, "#7b5cc4", "#5b8fc9", "#a83e6c", "#8ccb7a", palette.INK)
+
+
+@dataclass(frozen=True)
+class _Measure:
+    """A figure, with a value for each row."""
+
+    title: str
+    unit: str
+    values: Sequence[float | None]
+
+    @property
+    def varies(self) -> bool:
+        return len({f"{value:.6g}" for value in self.values if value is not None}) > 1
+
+
+def write_charts(rows: Sequence[Row], indicators: Sequence[str], file: TextIO) -> None:
+    currencies = sorted({row.result.currency for row in rows if row.result} - {""})
+    figures = list(_figures(rows, indicators, " or ".join(currencies) or "money"))
+    sizes = [size for size in _sizes(rows) if size.varies]
+    done = sum(row.result is not None for row in rows)
+    drawn = {
+        "Outcomes": [one for one in figures if one.varies or (done and one is figures[0])],
+        "Sizes": sizes,
+    }
+    warning = "The currencies differ, and nothing is converted." if currencies[1:] else ""
+    sections = [
+        Section(f"sweep-{title.lower()}", title, {"charts": [_chart(rows, one) for one in own]})
+        for title, own in drawn.items()
+        if own
+    ]
+    columns = [*figures[:3], *sizes]
+    sections.append(
+        Section("sweep-cases", "Cases", {"rows": rows, "columns": columns, "warning": warning})
+    )
+    title = listed(dict.fromkeys(row.case.name for row in rows), 3)
+    missing = f", {len(rows) - done} without a result" if done < len(rows) else ""
+    write_page(file, title, f"A sweep of {counted(len(rows), 'case')}{missing}", sections)
+
+
+def _figures(rows: Sequence[Row], indicators: Sequence[str], money: str) -> Iterator[_Measure]:
+    own = {
+        "annual_cost": ("Annual cost", f"{money} a year", 1),
+        "capital_cost": ("Capital", money, 1),
+        "renewable_share": ("Renewable share", "%", 100),
+        "lcoe": ("Cost of electricity", f"{money} per kWh", 1),
+        "co2_kg": ("CO2", "t a year", 1e-3),
+        "unserved_kwh": ("Unserved energy", "kWh a year", 1),
+    }
+    own |= {one: (label_of(one), unit_of(one, money), 1) for one in indicators if one not in own}
+    for name, (title, unit, scale) in own.items():
+        values = (figure_of(row.result, name) for row in rows)
+        yield _Measure(title, unit, [None if v is None else round(v * scale, 9) for v in values])
+
+
+def _sizes(rows: Sequence[Row]) -> Iterator[_Measure]:
+    for name in size_names(rows):
+        unit = "kWh" if any(name in row.stores for row in rows) else "kW"
+        yield _Measure(name, unit, [r.result.design.get(name) if r.result else None for r in rows])
+
+
+def _chart(rows: Sequence[Row], measure: _Measure) -> Chart:
+    scale = charts.axis(measure.unit, rangemode="tozero", tickformat=",~r", hoverformat=",.4~r")
+    if rows[0].case.settings:
+        return _lines(rows, measure, scale)
+    key, places = Key(measure.title, palette.ACCENT), list(range(len(rows)))
+    bars = charts.bars(key, measure.values, places, orientation="h", hoverinfo="x")
+    names = charts.rows_axis([row.case.name for row in rows])
+    return Chart(measure.title, charts.plot([bars], scale, names, 70 + 30 * len(rows)))
+
+
+def _lines(rows: Sequence[Row], measure: _Measure, y_axis: Json) -> Chart:
+    """A line for each study and each combination of the other keys."""
+    places, x_axis = _places(rows)
+    is_one_study = len({row.case.name for row in rows}) == 1
+    lines: dict[str, dict[float, float | None]] = {}
+    for row, value in zip(rows, measure.values, strict=True):
+        first, *others = row.case.settings
+        words = [] if is_one_study else [row.case.name]
+        words += [f"{one.key} = {one.label}" for one in others]
+        lines.setdefault(", ".join(words), {})[places[first.label]] = value
+    styles = cycle((colour, mark) for mark in ("line", "dash") for colour in _COLOURS)
+    keys = [Key(label, *next(styles)) for label in lines]
+    mode = "markers" if "ticktext" in x_axis else "lines+markers"
+    traces = [
+        charts.scatter(key, *zip(*sorted(own.items()), strict=True), mode=mode)
+        | {"marker": {"color": key.colour, "size": 7}, "hoverinfo": "x+y+name", "cliponaxis": False}
+        for key, own in zip(keys, lines.values(), strict=True)
+    ]
+    return Chart(measure.title, charts.plot(traces, x_axis, y_axis, 260), keys if keys[1:] else ())
+
+
+def _places(rows: Sequence[Row]) -> tuple[dict[str, float], Json]:
+    """Where each value of the first key lies along the axis, and that axis."""
+    firsts = {row.case.settings[0].label: row.case.settings[0].number for row in rows}
+    x_axis = charts.axis(rows[0].case.settings[0].key, zeroline=False)
+    numbers = {label: n for label, n in firsts.items() if n is not None and abs(n) < float("inf")}
+    if len(numbers) == len(firsts):
+        return numbers, x_axis
+    ticks = {"tickvals": list(range(len(firsts))), "ticktext": list(map(charts.literal, firsts))}
+    span = {"range": [-0.5, len(firsts) - 0.5]}
+    return {label: place for place, label in enumerate(firsts)}, x_axis | ticks | span

@@ -1,0 +1,108 @@
+"""Plan each case that has no result yet, and keep each result as soon as it comes."""
+
+import hashlib
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from contextlib import AbstractContextManager, ExitStack
+from dataclasses import dataclass, replace
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+
+from gridloop.client.errors import ServiceError
+from gridloop.client.outcome import replacing
+from gridloop.client.resultfile import read_result, write_result
+from gridloop.client.sweep.engines import Answer, Engine, Setback
+from gridloop.client.sweep.grid import Case
+from gridloop.model.problems import StudyError
+from gridloop.v1.result_pb2 import Result
+
+RESULTS = "results"
+
+
+@dataclass(frozen=True)
+class Row:
+    """A case and what came of it. `file` is where its result is kept, within the sweep's folder."""
+
+    case: Case
+    result: Result | None = None
+    setback: Setback | None = None
+    file: str = ""
+    is_reused: bool = False
+    stores: frozenset[str] = frozenset()
+    reading_warnings: tuple[str, ...] = ()
+
+    @property
+    def status(self) -> str:
+        if self.setback:
+            return self.setback.status
+        return "pending" if self.result is None else "done"
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        if self.setback:
+            return self.setback.reasons
+        return (*(self.result.warnings if self.result else ()), *self.reading_warnings)
+
+
+_Running = dict[Future[Answer], list[Row]]
+
+
+def run_cases(
+    cases: Iterable[Case], folder: Path, start: Callable[[], AbstractContextManager[Engine]]
+) -> Iterator[Row]:
+    """Yield a row for each case as it ends. The engine is started only if there is work for it."""
+    running: _Running = {}
+    with ExitStack() as stack:
+        engine = cache(lambda: stack.enter_context(start()))
+        for case in cases:
+            row, study = _prepare(case, folder)
+            if row.status != "pending":
+                yield row
+            elif twins := next((own for own in running.values() if own[0].file == row.file), None):
+                twins.append(row)
+            else:
+                running[engine().submit(study)] = [row]
+                yield from _collect(running, folder, None if len(running) >= engine().room else 0)
+        while running:
+            yield from _collect(running, folder, None)
+
+
+def _prepare(case: Case, folder: Path) -> tuple[Row, bytes]:
+    try:
+        reading = case.read()
+    except StudyError as error:
+        return Row(case, setback=Setback.of(error)), b""
+    study = reading.study.SerializeToString(deterministic=True)
+    digest = hashlib.sha256(f"{version('gridloop')}\n".encode() + study).hexdigest()
+    row = Row(
+        case,
+        file=f"{RESULTS}/{digest[:20]}.json",
+        stores=frozenset(store.name for store in reading.study.storage),
+        reading_warnings=tuple(reading.warnings),
+    )
+    try:
+        return replace(row, result=read_result(folder / row.file), is_reused=True), study
+    except StudyError:  # missing or damaged
+        return row, study
+
+
+def _collect(running: _Running, folder: Path, timeout: float | None) -> Iterator[Row]:
+    for future in wait(running, timeout, FIRST_COMPLETED).done:
+        rows, answer = running.pop(future), _answer_of(future)
+        if isinstance(answer, Setback):
+            yield from (replace(row, setback=answer) for row in rows)
+            continue
+        result = Result.FromString(answer)
+        (folder / RESULTS).mkdir(parents=True, exist_ok=True)
+        with replacing(folder / rows[0].file) as file:
+            write_result(result, file)
+        yield from (replace(row, result=result) for row in rows)
+
+
+def _answer_of(future: Future[Answer]) -> Answer:
+    """Whatever befell one case, such as taking down each worker that tried it, spares the rest."""
+    if future.cancelled():
+        return Setback.of(ServiceError("the cluster dropped this case; check its scheduler"))
+    error = future.exception()
+    return future.result() if error is None else Setback.of(error)

@@ -1,0 +1,53 @@
+"""sweep.csv: a row for each case."""
+
+import csv
+from collections.abc import Sequence
+from typing import TextIO
+
+from gridloop.client.dispatchfile import as_text
+from gridloop.client.sweep.run import Row
+from gridloop.v1.result_pb2 import Result
+
+_FIGURES = (
+    *("annual_cost", "net_present_cost", "capital_cost", "operating_cost", "lcoe"),
+    *("lower_bound", "gap", "renewable_share", "co2_kg", "unserved_kwh"),
+)
+
+
+def write_table(rows: Sequence[Row], indicators: Sequence[str], file: TextIO) -> None:
+    keys = [as_text(setting.key) for setting in rows[0].case.settings]
+    sizes = size_names(rows)
+    figures = [*_FIGURES, *(name for name in indicators if name not in _FIGURES)]
+    headings = [*figures, *(f"design.{name}" for name in sizes)]
+    writer = csv.writer(file, lineterminator="\n")
+    writer.writerow(["study", *keys, "status", "currency", *headings, "result", "notes"])
+    for row in rows:
+        result = row.result
+        values = [figure_of(result, name) for name in figures]
+        values += [result.design.get(name) if result else None for name in sizes]
+        writer.writerow(
+            [
+                as_text(row.case.name),
+                *(as_text(s.label) if s.number is None else s.label for s in row.case.settings),
+                row.status,
+                as_text(result.currency) if result else "",
+                *("" if value is None else f"{value + 0.0:.10g}" for value in values),
+                row.file if result else "",
+                as_text(" | ".join(row.notes)),
+            ]
+        )
+
+
+def size_names(rows: Sequence[Row]) -> list[str]:
+    return sorted({name for row in rows if row.result for name in row.result.design})
+
+
+def figure_of(result: Result | None, name: str) -> float | None:
+    """One of the result's own figures, or an indicator. None where it does not apply."""
+    if result is None:
+        return None
+    if name not in _FIGURES:
+        return result.indicators.get(name)
+    is_optional = Result.DESCRIPTOR.fields_by_name[name].has_presence
+    is_missing = is_optional and not result.HasField(name)  # type: ignore[arg-type]
+    return None if is_missing else float(getattr(result, name))
