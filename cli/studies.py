@@ -48,10 +48,12 @@ def plan(
     planner: Planner = None,
     ems: Ems = None,
     detach: Annotated[
-        bool, typer.Option("--detach", help="Leave it to a running planner, and print the job's id.")
+        bool,
+        typer.Option("--detach", help="Leave it to a running planner, and print the job's id."),
     ] = False,
     request_id: Annotated[
-        str, typer.Option(metavar="ID", help="With --detach: a retry with this id starts no new job.")
+        str,
+        typer.Option(metavar="ID", help="With --detach: a retry with this id starts no new job."),
     ] = "",
 ) -> None:
     """Choose the sizes that a study leaves open."""

@@ -14,8 +14,11 @@ __all__ = [
     "ControlClient",
     "EmsClient",
     "GameOutcome",
+    "Job",
+    "JobsClient",
     "LimitError",
     "Outcome",
+    "PlanInterrupted",
     "PlannerClient",
     "ServiceError",
     "StudyError",
@@ -29,8 +32,9 @@ if TYPE_CHECKING:
     from gridloop.client.ems import EmsClient
     from gridloop.client.errors import ServiceError
     from gridloop.client.gameoutcome import GameOutcome
+    from gridloop.client.jobs import Job, JobsClient
     from gridloop.client.outcome import Outcome
-    from gridloop.client.planner import PlannerClient
+    from gridloop.client.planner import PlanInterrupted, PlannerClient
     from gridloop.client.study import read_study
     from gridloop.model.problems import LimitError, StudyError
 else:
@@ -39,8 +43,11 @@ else:
         "ControlClient": "gridloop.client.control",
         "EmsClient": "gridloop.client.ems",
         "GameOutcome": "gridloop.client.gameoutcome",
+        "Job": "gridloop.client.jobs",
+        "JobsClient": "gridloop.client.jobs",
         "LimitError": "gridloop.model.problems",
         "Outcome": "gridloop.client.outcome",
+        "PlanInterrupted": "gridloop.client.planner",
         "PlannerClient": "gridloop.client.planner",
         "ServiceError": "gridloop.client.errors",
         "StudyError": "gridloop.model.problems",

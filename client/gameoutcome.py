@@ -4,14 +4,13 @@ import csv
 import math
 import os
 from collections.abc import Mapping, Sequence
-from contextlib import ExitStack
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Generic, TextIO, TypeVar
 
 from gridloop.client.dispatchfile import as_text
-from gridloop.client.outcome import replacing
+from gridloop.client.folder import writing_folder
 from gridloop.client.resultfile import write_result
 from gridloop.v1.distribution_pb2 import DistributionResult, DistributionStudy
 from gridloop.v1.transmission_pb2 import TransmissionResult, TransmissionStudy
@@ -19,6 +18,11 @@ from gridloop.v1.transmission_pb2 import TransmissionResult, TransmissionStudy
 GameStudy = TypeVar("GameStudy", bound=DistributionStudy | TransmissionStudy)
 GameResult = TypeVar("GameResult", bound=DistributionResult | TransmissionResult)
 Columns = Mapping[str, Sequence[Any]]
+# Tables that only some results have, which must not linger beside the next.
+_OPTIONAL: dict[type, tuple[str, ...]] = {
+    DistributionStudy: ("exchange.csv", "feeder.csv"),
+    TransmissionStudy: ("without_response.csv",),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,17 +42,14 @@ class GameOutcome(Generic[GameStudy, GameResult]):
 
     def write(self, folder: str | os.PathLike[str]) -> list[Path]:
         """Write result.json, the tables and report.html, and return their paths."""
-        Path(folder).mkdir(parents=True, exist_ok=True)
-        paths = [Path(folder, name) for name in ("result.json", *self.tables, "report.html")]
-        with ExitStack() as drafts:
-            result, *tables, report = files = [drafts.enter_context(replacing(p)) for p in paths]
-            write_result(self.result, result)
-            for columns, file in zip(self.tables.values(), tables, strict=True):
-                _write_table(columns, file)
-            self._presenter().write_report(self.study, self.result, Path(report.name))
-            for file in files:
-                file.flush()  # a full disk must show itself before any file takes its place
-        return paths
+        with writing_folder(Path(folder), superseded=_OPTIONAL[type(self.study)]) as draft:
+            with (draft / "result.json").open("w", encoding="utf-8", newline="") as file:
+                write_result(self.result, file)
+            for name, columns in self.tables.items():
+                with (draft / name).open("w", encoding="utf-8", newline="") as file:
+                    _write_table(columns, file)
+            self._presenter().write_report(self.study, self.result, draft / "report.html")
+        return [Path(folder, name) for name in ("result.json", *self.tables, "report.html")]
 
     def _presenter(self) -> Any:
         if isinstance(self.study, DistributionStudy):

@@ -1,21 +1,28 @@
 """What a plan or an evaluation gives back."""
 
 import os
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import datetime
 from functools import cached_property, partial
 from pathlib import Path
-from typing import TextIO
+from typing import TYPE_CHECKING, TextIO
 
-from gridloop.client.dispatchfile import write_dispatch
+from gridloop.client.dispatchfile import to_columns, write_dispatch
+from gridloop.client.errors import ServiceError
+from gridloop.client.folder import writing_folder
 from gridloop.client.frontfile import to_front_columns, write_front
 from gridloop.client.resultfile import write_result
+from gridloop.model.schedule import from_schedule, join
 from gridloop.model.series import Array
 from gridloop.model.site import Site
+from gridloop.v1.planner_pb2 import EvaluateResponse, PlanResponse, Progress
 from gridloop.v1.result_pb2 import Result
 from gridloop.v1.study_pb2 import Study
+
+if TYPE_CHECKING:
+    from gridloop.v1.jobs_pb2 import FetchPlanResponse
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,19 +61,33 @@ class Outcome:
             **({"front.csv": partial(write_front, self.front)} if self.front else {}),
             "report.html": partial(write_report, site, self.result, self.dispatch),
         }
-        Path(folder).mkdir(parents=True, exist_ok=True)
-        with ExitStack() as drafts:
+        with writing_folder(Path(folder), superseded=["front.csv"]) as draft:
             for name, write in writers.items():
-                file = drafts.enter_context(replacing(Path(folder, name)))
-                write(file)
-                file.flush()  # a full disk must show itself before any file takes its place
-            if not self.front:
-                Path(folder, "front.csv").unlink(missing_ok=True)
+                with (draft / name).open("w", encoding="utf-8", newline="") as file:
+                    write(file)
         return [Path(folder, name) for name in writers]
 
     @cached_property
     def _site(self) -> Site:
         return Site.from_study(self.study)
+
+
+def collect(
+    study: Study,
+    responses: Iterable["PlanResponse | EvaluateResponse | FetchPlanResponse"],
+    progress: Callable[[Progress], object] | None = None,
+) -> Outcome:
+    site, tables, result = Site.from_study(study), [], None
+    for response in responses:
+        if progress and isinstance(response, PlanResponse) and response.HasField("progress"):
+            progress(response.progress)
+        elif response.HasField("schedule"):
+            tables.append(from_schedule(response.schedule))
+        elif response.HasField("result"):
+            result = response.result
+    if result is None or not tables:
+        raise ServiceError("the planner finished without a whole answer", "DATA_LOSS")
+    return Outcome(study, result, to_columns(site, join(tables)))
 
 
 @contextmanager

@@ -2,35 +2,45 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from typing import TypeVar
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, TypeVar
 
 from gridloop.client.channel import open_channel
 from gridloop.client.designs import DesignSource, resolve_design
-from gridloop.client.dispatchfile import to_columns
 from gridloop.client.errors import ServiceError, translated
 from gridloop.client.gameoutcome import GameOutcome
 from gridloop.client.games import GameFile, GameReading
-from gridloop.client.outcome import Outcome
+from gridloop.client.outcome import Outcome, collect
 from gridloop.client.study import Reading, StudySource
-from gridloop.model.schedule import from_schedule, join
-from gridloop.model.site import Site
 from gridloop.v1.distribution_pb2 import DistributionResult, DistributionStudy
 from gridloop.v1.planner_pb2 import (
     EvaluateRequest,
-    EvaluateResponse,
     PlanDistributionRequest,
     PlanDistributionResponse,
     PlanRequest,
-    PlanResponse,
     PlanTransmissionRequest,
     PlanTransmissionResponse,
     Progress,
 )
 from gridloop.v1.planner_pb2_grpc import PlannerServiceStub
-from gridloop.v1.study_pb2 import Study
 from gridloop.v1.transmission_pb2 import TransmissionResult, TransmissionStudy
 
+if TYPE_CHECKING:
+    from gridloop.client.jobs import JobsClient
+
 _GameResponse = TypeVar("_GameResponse", PlanDistributionResponse, PlanTransmissionResponse)
+
+
+class PlanInterrupted(KeyboardInterrupt):
+    """Ctrl-C during a plan. `progress.best_design` is the cheapest that it had tried."""
+
+    def __init__(self, progress: Progress, cost: Callable[[], Outcome]) -> None:
+        super().__init__()
+        self.progress, self._cost = progress, cost
+
+    def outcome(self) -> Outcome:
+        """Evaluate that design, while still connected. Its result is marked `unfinished`."""
+        return self._cost()
 
 
 class PlannerClient:
@@ -44,6 +54,13 @@ class PlannerClient:
         # Asked for late, so that a study is read while the services are still starting.
         self._find_address = find_address
 
+    @cached_property
+    def jobs(self) -> "JobsClient":
+        """Plans that outlive this program, on a planner that was started with --jobs."""
+        from gridloop.client.jobs import JobsClient
+
+        return JobsClient(self._find_address)
+
     def plan(
         self,
         study: StudySource,
@@ -51,11 +68,26 @@ class PlannerClient:
         progress: Callable[[Progress], object] | None = None,
         timeout: float | None = None,
     ) -> Outcome:
-        """Choose the open sizes. An exception from `progress` stops the plan."""
-        reading = Reading(study)
+        """Choose the open sizes. An exception from `progress` stops the plan.
+
+        Once a design within the limits has been tried, Ctrl-C raises PlanInterrupted.
+        """
+        reading, best = Reading(study), None
         request = PlanRequest(study=reading.study)
-        with reading.placing_problems(), self._stub() as stub:
-            outcome = _collect(reading.study, stub.Plan(request, timeout=timeout), progress)
+
+        def follow(now: Progress) -> None:
+            nonlocal best
+            best = now if now.HasField("best_design") else best
+            if progress:
+                progress(now)
+
+        try:
+            with reading.placing_problems(), self._stub() as stub:
+                outcome = collect(reading.study, stub.Plan(request, timeout=timeout), follow)
+        except KeyboardInterrupt:
+            if best is None:
+                raise
+            raise PlanInterrupted(best, partial(self._cost_unfinished, reading, best)) from None
         outcome.result.warnings.extend(reading.warnings)
         return outcome
 
@@ -78,7 +110,7 @@ class PlannerClient:
         given.steer(reading.study)
         request = EvaluateRequest(study=reading.study, design=given.sizes)
         with reading.placing_problems(), self._stub() as stub:
-            outcome = _collect(reading.study, stub.Evaluate(request, timeout=timeout))
+            outcome = collect(reading.study, stub.Evaluate(request, timeout=timeout))
         outcome.result.ems_weights.update(given.ems_weights)
         outcome.result.warnings.extend([*reading.warnings, *given.warnings])
         return outcome
@@ -113,6 +145,17 @@ class PlannerClient:
         result.warnings.extend(reading.warnings)
         return GameOutcome(reading.study, result)
 
+    def _cost_unfinished(self, reading: Reading, progress: Progress) -> Outcome:
+        outcome = self.evaluate(reading.study, progress.best_design)
+        outcome.result.unfinished = True
+        outcome.result.warnings.insert(
+            0,
+            f"Unfinished: the plan was interrupted with {progress.evaluations:,} tried, and this "
+            "is only the cheapest of those designs. Plan again for the full answer.",
+        )
+        outcome.result.warnings.extend(reading.warnings)
+        return outcome
+
     @contextmanager
     def _stub(self) -> Iterator[PlannerServiceStub]:
         """A channel for one call. Closing it cancels the call, however the caller leaves."""
@@ -133,21 +176,3 @@ def _await_result(
     if answer is None:
         raise ServiceError("the planner finished without a whole answer", "DATA_LOSS")
     return answer
-
-
-def _collect(
-    study: Study,
-    responses: Iterable[PlanResponse | EvaluateResponse],
-    progress: Callable[[Progress], object] | None = None,
-) -> Outcome:
-    site, tables, result = Site.from_study(study), [], None
-    for response in responses:
-        if response.HasField("schedule"):
-            tables.append(from_schedule(response.schedule))
-        elif response.HasField("result"):
-            result = response.result
-        elif progress and isinstance(response, PlanResponse) and response.HasField("progress"):
-            progress(response.progress)
-    if result is None or not tables:
-        raise ServiceError("the planner finished without a whole answer", "DATA_LOSS")
-    return Outcome(study, result, to_columns(site, join(tables)))

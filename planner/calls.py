@@ -19,9 +19,15 @@ from gridloop.v1.planner_pb2 import (
     PlanTransmissionRequest,
     PlanTransmissionResponse,
 )
+from gridloop.v1.study_pb2 import Study
 
 # Simulations in flight at once. It sets how many EMS workers can be kept busy, not the answer.
 _THREADS = 16
+
+
+def check(study: Study) -> None:
+    """Raise StudyError for the mistakes that show without solving."""
+    Site.from_study(study, within="study")
 
 
 def evaluate(request: EvaluateRequest, ems: Ems, send: Callable[[EvaluateResponse], None]) -> None:

@@ -6,6 +6,7 @@ from google.protobuf.message import Message
 
 from gridloop.client.ems import EmsClient
 from gridloop.planner import calls
+from gridloop.planner.evaluator import Ems
 from gridloop.server.failures import parse
 from gridloop.server.messages import Job, Reply, Standing
 from gridloop.v1.planner_pb2 import (
@@ -16,17 +17,26 @@ from gridloop.v1.planner_pb2 import (
     PlanResponse,
     PlanTransmissionRequest,
 )
+from gridloop.v1.study_pb2 import Study
 
 
 def run(job: Job, send: Callable[[Reply], None]) -> None:
     def relay(response: Message) -> None:
         send(Reply(response.SerializeToString()))
 
+    if job.method == "CheckStudy":
+        calls.check(parse(Study, job.request))
+        return
     with EmsClient(job.ems_address) as ems:
         # A plan first needs the EMS after the bound, which is too late to learn that it is down.
         ems.check_reachable()
         if job.method == "Plan":
             _plan(parse(PlanRequest, job.request), ems, send)
+        elif job.method == "RunJob":
+            from gridloop.server.jobs.work import stored_plan
+
+            with stored_plan(job.request, ems) as (request, memo):
+                _plan(request, memo, send)
         elif job.method == "PlanDistribution":
             calls.plan_distribution(parse(PlanDistributionRequest, job.request), ems, relay)
         elif job.method == "PlanTransmission":
@@ -35,7 +45,7 @@ def run(job: Job, send: Callable[[Reply], None]) -> None:
             _evaluate(parse(EvaluateRequest, job.request), ems, send)
 
 
-def _plan(request: PlanRequest, ems: EmsClient, send: Callable[[Reply], None]) -> None:
+def _plan(request: PlanRequest, ems: Ems, send: Callable[[Reply], None]) -> None:
     counted = 0
 
     def relay(response: PlanResponse) -> None:

@@ -1,0 +1,52 @@
+"""Writing a folder of results whole, or not at all."""
+
+import os
+import shutil
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+# It leaves first and arrives last, so even after kill -9 it only stands beside its own files.
+_SEAL = "result.json"
+
+
+@contextmanager
+def writing_folder(folder: Path, superseded: Iterable[str] = ()) -> Iterator[Path]:
+    """Give a draft folder, whose files all move to `folder` if the block ends well.
+
+    Files named in `superseded` go with the earlier results. Any others are left alone.
+    """
+    is_new = not os.path.lexists(folder)
+    folder.parent.mkdir(parents=True, exist_ok=True)
+    draft = (folder.parent if is_new else folder) / f".gridloop-{os.urandom(4).hex()}"
+    draft.mkdir()
+    try:
+        yield draft
+        if os.path.lexists(folder):
+            _exchange(draft, folder, superseded)
+        else:
+            draft.rename(folder)
+    finally:
+        shutil.rmtree(draft, ignore_errors=True)
+
+
+def _exchange(draft: Path, folder: Path, superseded: Iterable[str]) -> None:
+    """The folder itself stays, since it may hold other files or be someone's working directory."""
+    names = sorted((path.name for path in draft.iterdir()), key=lambda name: name == _SEAL)
+    leaving = [name for name in {*names, *superseded} if (folder / name).is_file()]
+    earlier = draft.with_name(f"{draft.name}-earlier")
+    moves = [(folder / name, earlier / name) for name in sorted(leaving, key=_SEAL.__ne__)]
+    moves += [(draft / name, folder / name) for name in names]
+    earlier.mkdir()
+    begun = []
+    try:
+        for source, target in moves:
+            begun.append((source, target))
+            source.rename(target)
+    except BaseException:
+        for source, target in reversed(begun):
+            if not os.path.lexists(source):
+                target.rename(source)
+        earlier.rmdir()
+        raise
+    shutil.rmtree(earlier, ignore_errors=True)

@@ -1,0 +1,219 @@
+"""Which jobs wait, run and have ended. Every change of state passes through here."""
+
+import logging
+import secrets
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import NoReturn
+
+import grpc
+from google.longrunning.operations_pb2 import Operation
+
+from gridloop.client.errors import ServiceError
+from gridloop.model import capacity
+from gridloop.server.failures import encode_status
+from gridloop.server.jobs.store import Record, Store
+from gridloop.server.messages import CallError, Failure
+from gridloop.v1.ems_pb2 import Schedule
+from gridloop.v1.jobs_pb2 import (
+    JOB_STATE_CANCELLED,
+    JOB_STATE_FAILED,
+    JOB_STATE_QUEUED,
+    JOB_STATE_RUNNING,
+    JOB_STATE_SUCCEEDED,
+    JobState,
+    PlanMetadata,
+    StartPlanRequest,
+)
+from gridloop.v1.planner_pb2 import Progress
+from gridloop.v1.result_pb2 import Result
+
+_LOG = logging.getLogger("gridloop")
+_NAME_CHARACTERS = 200
+
+
+@dataclass(eq=False)
+class Attempt:
+    """One go at a job. Once it is over, nothing that its worker says counts."""
+
+    record: Record
+    is_over: bool = False
+    stops: list[Callable[[], None]] = field(default_factory=list)
+
+    def end(self) -> None:
+        self.is_over = True
+        for stop in self.stops:
+            stop()
+
+
+class Board:
+    """On disk an unfinished job is always queued, which is just what a restart should find."""
+
+    def __init__(self, store: Store) -> None:
+        self._store = store
+        self._changed = threading.Condition()
+        self._queued = {record.name: record for record in store.unfinished()}
+        self._running: dict[str, Attempt] = {}
+        # Failures that the disk had no room to record.
+        self._unsaved: dict[str, Record] = {}
+        self._closed = False
+
+    def start(self, request: StartPlanRequest, trace_id: str) -> Record:
+        metadata = PlanMetadata(
+            state=JOB_STATE_QUEUED,
+            study_name=request.study.name[:_NAME_CHARACTERS],
+            request_id=request.request_id,
+            trace_id=trace_id,
+        )
+        metadata.create_time.GetCurrentTime()
+        metadata.update_time.CopyFrom(metadata.create_time)
+        operation = Operation(name=f"operations/{secrets.token_hex(6)}")
+        operation.metadata.Pack(metadata)
+        with self._changed:
+            if earlier := self.admit(request):
+                return earlier
+            return self._enqueue(self._store.add(operation, request))
+
+    def admit(self, request: StartPlanRequest) -> Record | None:
+        """The job that this request has already started, or None where there is room for it."""
+        with self._changed:
+            if not (earlier := self._store.started_with(request.request_id)):
+                self._check_room()
+                return None
+            first = self._store.request(earlier.number)
+            if first is None or first.study != request.study:
+                message = f"started {earlier.name} with a different study; use a new request id"
+                refuse("ALREADY_EXISTS", f"the request id {request.request_id!r} {message}")
+            return self.get(earlier.name)
+
+    def get(self, name: str) -> Record:
+        with self._changed:
+            record = self._in_memory(name) or self._store.named(name)
+        if record is None:
+            refuse("NOT_FOUND", f"there is no job {name[:80]!r}; list the jobs to see their names")
+        return record
+
+    def newest_first(self, below: int) -> Iterator[Record]:
+        for stored in self._store.newest_first(below):
+            with self._changed:
+                record = self._in_memory(stored.name) or stored
+            yield record
+
+    def wait(self, name: str, seconds: float, is_wanted: Callable[[], bool]) -> Record:
+        def may_return() -> bool:
+            is_open = name in self._queued or name in self._running
+            return not is_open or self._closed or not is_wanted()
+
+        with self._changed:
+            self._changed.wait_for(may_return, seconds)
+            return self.get(name)
+
+    def wake(self) -> None:
+        """Have every wait look again at whether it is still wanted."""
+        with self._changed:
+            self._changed.notify_all()
+
+    def cancel(self, name: str) -> None:
+        with self._changed:
+            if not (record := self.get(name)).operation.done:
+                failure = Failure("CANCELLED", "the job was cancelled")
+                self._store.save(_stopped(record, JOB_STATE_CANCELLED, failure))
+                self._remove(name, "was cancelled")
+
+    def resume(self, name: str) -> Record:
+        with self._changed:
+            if not (record := self.get(name)).operation.HasField("error"):
+                return record
+            self._check_room()
+            self._store.save(record := record.now(JOB_STATE_QUEUED))
+            self._unsaved.pop(name, None)
+            return self._enqueue(record)
+
+    def delete(self, name: str) -> None:
+        with self._changed:
+            if not (record := self.get(name)).operation.done:
+                refuse("FAILED_PRECONDITION", f"{name} has not ended; cancel it first")
+            self._store.delete(record)
+            self._unsaved.pop(name, None)
+
+    def close(self) -> None:
+        """Stop the work, and leave it for the next start."""
+        with self._changed:
+            self._closed = True
+            for attempt in self._running.values():
+                attempt.end()
+            self._changed.notify_all()
+
+    def take(self) -> Attempt | None:
+        """Wait for the job that has queued longest, or return None once closed."""
+        with self._changed:
+            self._changed.wait_for(lambda: self._queued or self._closed)
+            if self._closed:
+                return None
+            record = self._queued.pop(next(iter(self._queued)))
+            self._running[record.name] = attempt = Attempt(record.now(JOB_STATE_RUNNING))
+            return attempt
+
+    def on_end(self, attempt: Attempt, stop: Callable[[], None]) -> bool:
+        """Register what stops the attempt's work, or return False if it is over."""
+        with self._changed:
+            attempt.stops.append(stop)
+            return not attempt.is_over
+
+    def report(self, attempt: Attempt, progress: Progress) -> None:
+        attempt.record = attempt.record.now(JOB_STATE_RUNNING, progress)
+
+    def succeed(self, attempt: Attempt, result: Result, schedules: Sequence[Schedule]) -> None:
+        progress = attempt.record.metadata.progress
+        progress.done, progress.evaluations = 1, result.evaluations
+        record = attempt.record.now(JOB_STATE_SUCCEEDED, progress)
+        record.operation.response.Pack(result)
+        with self._changed:
+            if not attempt.is_over:
+                self._store.finish(record, schedules)
+                self._remove(record.name, "succeeded")
+
+    def fail(self, attempt: Attempt, failure: Failure) -> None:
+        record = _stopped(attempt.record, JOB_STATE_FAILED, failure)
+        with self._changed:
+            if attempt.is_over:
+                return
+            self._unsaved[record.name] = record
+            with suppress(ServiceError):
+                self._store.save(record)
+                del self._unsaved[record.name]
+            self._remove(record.name, f"failed: {failure.message}", logging.WARNING)
+
+    def _in_memory(self, name: str) -> Record | None:
+        attempt = self._running.get(name)
+        return attempt.record if attempt else self._queued.get(name) or self._unsaved.get(name)
+
+    def _check_room(self) -> None:
+        if len(self._queued) >= (most := capacity.MAX_QUEUED_JOBS):
+            advice = "wait for some to finish, or cancel them"
+            refuse("RESOURCE_EXHAUSTED", f"the limit of {most:,} queued jobs is reached; {advice}")
+
+    def _enqueue(self, record: Record) -> Record:
+        self._queued[record.name] = record
+        self._changed.notify_all()
+        return record
+
+    def _remove(self, name: str, what: str, level: int = logging.INFO) -> None:
+        _LOG.log(level, "The job %s %s", name, what)
+        self._queued.pop(name, None)
+        if attempt := self._running.pop(name, None):
+            attempt.end()
+        self._changed.notify_all()
+
+
+def refuse(code: str, message: str) -> NoReturn:
+    raise CallError(Failure(code, message))
+
+
+def _stopped(record: Record, state: JobState.ValueType, failure: Failure) -> Record:
+    stopped = record.now(state)
+    number = grpc.StatusCode[failure.code].value[0]
+    stopped.operation.error.ParseFromString(encode_status(number, failure))
+    return stopped

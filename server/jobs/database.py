@@ -1,0 +1,144 @@
+"""Opening the job database safely, and saying what is wrong when it cannot be used."""
+
+import sqlite3
+import threading
+import zlib
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+from google.protobuf.message import DecodeError
+
+from gridloop.client.errors import ServiceError
+from gridloop.server.jobs import schema
+
+_BUSY_SECONDS = 60
+_LOG_BYTES = 16 * 2**20
+_MOVE_ASIDE = "It was left as it is: restore a backup, or give --jobs another file"
+
+
+class Database:
+    """One connection, which threads take turns at."""
+
+    def __init__(self, path: Path, *, sync: bool = True) -> None:
+        """Without `sync`, a commit outlives the process but perhaps not a power cut."""
+        self.path = path
+        self._turn = threading.Lock()
+        with _explained(path):
+            self._connection = sqlite3.connect(path, _BUSY_SECONDS, check_same_thread=False)
+            self._connection.execute("PRAGMA foreign_keys = ON")
+            self._connection.execute(f"PRAGMA synchronous = {'FULL' if sync else 'NORMAL'}")
+            self._connection.execute(f"PRAGMA journal_size_limit = {_LOG_BYTES}")
+
+    def close(self) -> None:
+        with self._turn:
+            self._connection.close()
+
+    @contextmanager
+    def transaction(self) -> Iterator[sqlite3.Connection]:
+        """Keep all of the block's changes, or none and raise ServiceError."""
+        with self._turn, _explained(self.path), self._connection:
+            yield self._connection
+
+
+@contextmanager
+def owning(path: Path) -> Iterator[Database]:
+    """Open or make the database as its only planner, and bring it up to date."""
+    path = path.resolve()
+    if path.is_dir():
+        raise ServiceError(f"{path} is a folder; give --jobs a file, such as {path / 'jobs.db'}")
+    with _explained(path):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        if not path.exists():
+            path.touch(mode=0o600)  # studies hold a site's loads and prices
+    with _locked(path), closing(Database(path)) as database:
+        with database.transaction() as connection:
+            version = _check(connection, path)
+            if not version:
+                connection.execute("PRAGMA auto_vacuum = FULL")  # deleting a job frees its space
+            schema.migrate(connection, version)
+            connection.execute("PRAGMA journal_mode = WAL")
+        yield database
+
+
+def pack(data: bytes) -> bytes:
+    return zlib.compress(data, 1)
+
+
+def unpack(blob: bytes) -> bytes:
+    return zlib.decompress(blob)
+
+
+@contextmanager
+def _locked(path: Path) -> Iterator[None]:
+    """Borrow SQLite's lock on an empty file: it is portable, and ends when the process does."""
+    with _explained(path):
+        lock = sqlite3.connect(f"{path}.lock", timeout=1)
+    with closing(lock):
+        with _explained(path):
+            lock.execute("PRAGMA journal_mode = OFF")
+            lock.execute("BEGIN EXCLUSIVE")
+        yield
+
+
+def _check(connection: sqlite3.Connection, path: Path) -> int:
+    """The version of a database that is ours and sound. This only reads."""
+
+    def ask(question: str) -> int:
+        return int(connection.execute(question).fetchone()[0])
+
+    version, known = ask("PRAGMA user_version"), len(schema.MIGRATIONS)
+    owner = ask("PRAGMA application_id")
+    is_empty = not (version or owner or ask("SELECT count(*) FROM sqlite_master"))
+    if not is_empty and owner != schema.APPLICATION_ID:
+        message = f"{path} is the database of another program; give --jobs another file"
+        raise ServiceError(message, "FAILED_PRECONDITION")
+    if version > known:
+        raise ServiceError(
+            f"the job database {path} is of version {version}, and this Gridloop knows versions up "
+            f"to {known}. It was left as it is: upgrade Gridloop, or give --jobs another file",
+            "FAILED_PRECONDITION",
+        )
+    if (verdict := connection.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
+        raise _damaged(path, verdict.splitlines()[-1])
+    return version
+
+
+@contextmanager
+def _explained(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except (zlib.error, DecodeError) as error:
+        raise _damaged(path, error) from None
+    except OSError as error:
+        raise _unusable(path, error.strerror) from None
+    except sqlite3.Error as error:
+        raise _explain(path, error) from None
+
+
+def _explain(path: Path, error: sqlite3.Error) -> ServiceError:
+    match getattr(error, "sqlite_errorcode", 0) & 0xFF:
+        case sqlite3.SQLITE_FULL | sqlite3.SQLITE_IOERR:
+            return ServiceError(
+                f"cannot write to the job database {path} ({error}). What it held is safe: free "
+                "some space on its disk, and then start or resume the job",
+                "RESOURCE_EXHAUSTED",
+            )
+        case sqlite3.SQLITE_BUSY:
+            return ServiceError(
+                f"the job database {path} is in use by another planner or program; stop that, or "
+                "give each planner its own --jobs file"
+            )
+        case sqlite3.SQLITE_CORRUPT | sqlite3.SQLITE_NOTADB | sqlite3.SQLITE_ERROR:
+            return _damaged(path, error)
+    return _unusable(path, error)
+
+
+def _damaged(path: Path, reason: object) -> ServiceError:
+    message = f"the job database {path} is damaged ({reason}). {_MOVE_ASIDE}"
+    return ServiceError(message, "DATA_LOSS")
+
+
+def _unusable(path: Path, reason: object) -> ServiceError:
+    advice = "check that the planner may write to it and to its folder"
+    return ServiceError(f"cannot use the job database {path} ({reason}); {advice}")

@@ -1,0 +1,56 @@
+"""An EMS that is never asked the same thing twice for one job, even after a restart.
+
+A plan is a function of its study and the EMS's answers. So running it again over the answers
+that were kept retraces its steps, and no search needs to save a state of its own.
+"""
+
+import hashlib
+import io
+import zlib
+from collections.abc import Iterator, Sequence
+
+from google.protobuf import proto
+
+from gridloop.planner.evaluator import Ems
+from gridloop.server.jobs.database import Database, pack, unpack
+from gridloop.v1.ems_pb2 import SimulateRequest, SimulateResponse
+
+
+class Memo:
+    def __init__(self, ems: Ems, database: Database, job: int) -> None:
+        self._ems, self._database, self._job = ems, database, job
+
+    def simulate(self, request: SimulateRequest) -> Sequence[SimulateResponse]:
+        digest = hashlib.sha256(request.SerializeToString(deterministic=True)).hexdigest()
+        if kept := self._recall(digest):
+            return kept
+        responses = list(self._ems.simulate(request))
+        self._keep(digest, responses)
+        return responses
+
+    def forget(self) -> None:
+        with self._database.transaction() as connection:
+            connection.execute("DELETE FROM evaluations WHERE job = ?", (self._job,))
+
+    def _recall(self, digest: str) -> list[SimulateResponse]:
+        with self._database.transaction() as connection:
+            query = "SELECT responses FROM evaluations WHERE job = ? AND digest = ?"
+            row = connection.execute(query, (self._job, digest)).fetchone()
+        try:
+            return list(_decode(unpack(row[0]))) if row else []
+        except zlib.error:
+            return []  # the EMS can give a damaged answer again
+
+    def _keep(self, digest: str, responses: Sequence[SimulateResponse]) -> None:
+        stream = io.BytesIO()
+        for response in responses:
+            proto.serialize_length_prefixed(response, stream)
+        row = (self._job, digest, pack(stream.getvalue()))
+        with self._database.transaction() as connection:
+            connection.execute("INSERT OR REPLACE INTO evaluations VALUES (?, ?, ?)", row)
+
+
+def _decode(data: bytes) -> Iterator[SimulateResponse]:
+    stream = io.BytesIO(data)
+    while (response := proto.parse_length_prefixed(SimulateResponse, stream)) is not None:
+        yield response

@@ -1,0 +1,116 @@
+"""Jobs as rows of the database."""
+
+import sqlite3
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from google.longrunning.operations_pb2 import Operation
+
+from gridloop.server.jobs.database import Database, pack, unpack
+from gridloop.v1.ems_pb2 import Schedule
+from gridloop.v1.jobs_pb2 import JobState, PlanMetadata, StartPlanRequest
+from gridloop.v1.planner_pb2 import Progress
+
+
+@dataclass(frozen=True)
+class Record:
+    """A job. `number` counts them in the order of their starts."""
+
+    number: int
+    operation: Any = field(repr=False)
+
+    @property
+    def name(self) -> str:
+        return str(self.operation.name)
+
+    @property
+    def metadata(self) -> PlanMetadata:
+        return PlanMetadata.FromString(self.operation.metadata.value)
+
+    def now(self, state: JobState.ValueType, progress: Progress | None = None) -> "Record":
+        """The same job in another state, with no result or error."""
+        metadata = self.metadata
+        metadata.state = state
+        metadata.update_time.GetCurrentTime()
+        if progress is not None:
+            metadata.progress.CopyFrom(progress)
+        is_open = state in (JobState.JOB_STATE_QUEUED, JobState.JOB_STATE_RUNNING)
+        operation = Operation(name=self.name, done=not is_open)
+        operation.metadata.Pack(metadata)
+        return replace(self, operation=operation)
+
+
+class Store:
+    def __init__(self, database: Database) -> None:
+        self._database = database
+
+    def add(self, operation: Any, request: StartPlanRequest) -> Record:
+        packed = pack(request.SerializeToString())
+        with self._database.transaction() as connection:
+            number = connection.execute(
+                "INSERT INTO jobs (name, request_id, done, operation) VALUES (?, ?, 0, ?)",
+                (operation.name, request.request_id or None, pack(operation.SerializeToString())),
+            ).lastrowid
+            connection.execute("INSERT INTO requests VALUES (?, ?)", (number, packed))
+        assert number is not None
+        return Record(number, operation)
+
+    def save(self, record: Record) -> None:
+        with self._database.transaction() as connection:
+            _update(connection, record)
+
+    def finish(self, record: Record, schedules: Sequence[Schedule]) -> None:
+        """Keep the answer, in place of the evaluations that led to it."""
+        parts = [pack(schedule.SerializeToString()) for schedule in schedules]
+        with self._database.transaction() as connection:
+            connection.execute("DELETE FROM evaluations WHERE job = ?", (record.number,))
+            connection.executemany(
+                "INSERT INTO schedules VALUES (?, ?, ?)",
+                ((record.number, *part) for part in enumerate(parts)),
+            )
+            _update(connection, record)
+
+    def delete(self, record: Record) -> None:
+        with self._database.transaction() as connection:
+            connection.execute("DELETE FROM jobs WHERE number = ?", (record.number,))
+
+    def named(self, name: str) -> Record | None:
+        return next(iter(self._select("name = ?", name)), None)
+
+    def started_with(self, request_id: str) -> Record | None:
+        return next(iter(self._select("request_id = ?", request_id)), None)
+
+    def unfinished(self) -> list[Record]:
+        return self._select("NOT done ORDER BY number")
+
+    def newest_first(self, below: int) -> Iterator[Record]:
+        """One at a time, since the results in them can be large."""
+        while found := self._select("number < ? ORDER BY number DESC LIMIT 1", below):
+            yield found[0]
+            below = found[0].number
+
+    def request(self, number: int) -> StartPlanRequest | None:
+        with self._database.transaction() as connection:
+            query = "SELECT request FROM requests WHERE job = ?"
+            row = connection.execute(query, (number,)).fetchone()
+            return StartPlanRequest.FromString(unpack(row[0])) if row else None
+
+    def schedules(self, number: int) -> list[Schedule]:
+        with self._database.transaction() as connection:
+            query = "SELECT schedule FROM schedules WHERE job = ? ORDER BY part"
+            rows = connection.execute(query, (number,)).fetchall()
+            return [Schedule.FromString(unpack(blob)) for (blob,) in rows]
+
+    def _select(self, condition: str, *values: object) -> list[Record]:
+        with self._database.transaction() as connection:
+            query = f"SELECT number, operation FROM jobs WHERE {condition}"
+            rows = connection.execute(query, values).fetchall()
+            return [Record(number, Operation.FromString(unpack(blob))) for number, blob in rows]
+
+
+def _update(connection: sqlite3.Connection, record: Record) -> None:
+    connection.execute(
+        "UPDATE jobs SET done = ?, operation = ? WHERE number = ?",
+        (record.operation.done, pack(record.operation.SerializeToString()), record.number),
+    )

@@ -1,0 +1,31 @@
+"""A job as its worker sees it."""
+
+import json
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+from gridloop.client.errors import ServiceError
+from gridloop.model.problems import ControllerError
+from gridloop.planner.evaluator import Ems
+from gridloop.server.jobs.database import Database
+from gridloop.server.jobs.memo import Memo
+from gridloop.server.jobs.store import Store
+from gridloop.v1.planner_pb2 import PlanRequest
+
+
+@contextmanager
+def stored_plan(ticket: bytes, ems: Ems) -> Iterator[tuple[PlanRequest, Ems]]:
+    """The plan that the runner's ticket names, and an EMS that remembers for it."""
+    path, number = json.loads(ticket)
+    # Waiting for the disk after each evaluation would cost more than a power cut can lose.
+    with closing(Database(Path(path), sync=False)) as database:
+        if (request := Store(database).request(number)) is None:
+            raise ServiceError("the job's study is missing from the database", "DATA_LOSS")
+        memo = Memo(ems, database, number)
+        try:
+            yield PlanRequest(study=request.study), memo
+        except ControllerError:
+            # Otherwise the job would meet the same bad answer after the EMS is mended.
+            memo.forget()
+            raise
