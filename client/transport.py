@@ -47,5 +47,7 @@ class _Stamp(
         metadata = (*(details.metadata or ()), *self._metadata)
         return continuation(details._replace(metadata=metadata), request)
 
-    intercept_unary_unary = intercept_unary_stream = _stamp
-    intercept_stream_unary = intercept_stream_stream = _stamp
+    intercept_unary_unary: Any = _stamp
+    intercept_unary_stream: Any = _stamp
+    intercept_stream_unary: Any = _stamp
+    intercept_stream_stream: Any = _stamp
