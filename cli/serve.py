@@ -4,6 +4,8 @@ import logging
 import os
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -38,6 +40,7 @@ TlsCert = Annotated[str | None, _file("tls-cert", "Serve TLS with this certifica
 TlsKey = Annotated[str | None, _file("tls-key", "Its private key.")]
 AcceptCa = Annotated[str | None, _file("accept-ca", "Require a certificate from this authority.")]
 AcceptTokens = Annotated[str | None, _file("accept-tokens", "Require one of these bearer tokens.")]
+Jobs = Annotated[Path | None, _file("jobs", "Keep durable plans in this SQLite database.")]
 Insecure = Annotated[
     bool, setting("insecure", "Allow listening beyond loopback without authentication.")
 ]
@@ -59,6 +62,7 @@ def serve(
     metrics: Metrics = _PLANNER_METRICS,
     health_listen: Health = None,
     workers: Plans = None,
+    jobs: Jobs = None,
     ems_listen: Annotated[str, _address("ems-listen", "The EMS's --listen.")] = _EMS,
     ems_metrics: Annotated[str, _address("ems-metrics", "The EMS's --metrics.")] = _EMS_METRICS,
     ems_workers: Annotated[
@@ -87,7 +91,7 @@ def serve(
         planner = _settings(listen, metrics, health_listen, access, grace_seconds)
         _prepare_to_call_own_ems(access)
         running = _start_ems(stack, ems, ems_workers)
-        _start_planner(stack, planner, running.local_address, workers)
+        _start_planner(stack, replace(planner, jobs=jobs), running.local_address, workers)
 
 
 @app.command("ems")
@@ -118,6 +122,7 @@ def serve_planner(
     metrics: Metrics = _PLANNER_METRICS,
     health_listen: Health = None,
     workers: Plans = None,
+    jobs: Jobs = None,
     tls_cert: TlsCert = None,
     tls_key: TlsKey = None,
     accept_ca: AcceptCa = None,
@@ -134,7 +139,7 @@ def serve_planner(
         settings = _settings(listen, metrics, health_listen, access, grace_seconds)
         # A bad file should stop the service now, and not its first plan.
         read_credentials()
-        _start_planner(stack, settings, ems, workers)
+        _start_planner(stack, replace(settings, jobs=jobs), ems, workers)
 
 
 @contextmanager

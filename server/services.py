@@ -13,6 +13,7 @@ from grpc_health.v1 import health, health_pb2, health_pb2_grpc
 from grpc_reflection.v1alpha import reflection
 
 from gridloop.client.channel import MESSAGE_LIMITS, join_address, split_address, split_addresses
+from gridloop.client.replicas import PING_MILLISECONDS
 from gridloop.server import streams
 from gridloop.server.access import Access
 from gridloop.server.guard import Guard
@@ -29,6 +30,8 @@ _OPTIONS = (
     ("grpc.so_reuseport", 0),
     # The work of a caller that vanished without hanging up is stopped too.
     ("grpc.keepalive_time_ms", 120_000),
+    # Callers ping to find a replica that vanished, and gRPC would hang up on them for it.
+    ("grpc.http2.min_ping_interval_without_data_ms", PING_MILLISECONDS // 2),
 )
 _HOUSEKEEPING_THREADS = 16
 _PROBE_BYTES = 1024
