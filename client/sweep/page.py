@@ -87,12 +87,14 @@ def _chart(rows: Sequence[Row], measure: _Measure) -> Chart:
 def _lines(rows: Sequence[Row], measure: _Measure, y_axis: Json) -> Chart:
     """A line for each study and each combination of the other keys."""
     places, x_axis = _places(rows)
-    is_one_study = len({row.case.name for row in rows}) == 1
+    first_case = rows[0].case
+    is_one_study = all(row.case.name == first_case.name for row in rows)
+    varied = {s.key for row in rows for s in row.case.settings if s not in first_case.settings}
     lines: dict[str, dict[float, float | None]] = {}
     for row, value in zip(rows, measure.values, strict=True):
         first, *others = row.case.settings
         words = [] if is_one_study else [row.case.name]
-        words += [f"{one.key} = {one.label}" for one in others]
+        words += [f"{one.key} = {one.label}" for one in others if one.key in varied]
         lines.setdefault(", ".join(words), {})[places[first.label]] = value
     styles = cycle((colour, mark) for mark in ("line", "dash") for colour in _COLOURS)
     keys = [Key(label, *next(styles)) for label in lines]
