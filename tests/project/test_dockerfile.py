@@ -7,6 +7,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+from tests.server.support import dead_address
+
 DOCKERFILE = (Path(__file__).parents[2] / "Dockerfile").read_text().replace("\\\n", "")
 
 
@@ -16,27 +18,32 @@ def arguments(instruction):
 
 def health_check(address):
     command = [sys.executable, *arguments("HEALTHCHECK")[1:]]
-    environment = os.environ | {"HEALTH_ADDRESS": address}
+    environment = os.environ | {"GRIDLOOP_HEALTH_LISTEN": address}
     return subprocess.run(command, env=environment, capture_output=True, timeout=60).returncode
 
 
-def test_the_health_check_passes_only_while_the_command_serves():
+def test_the_health_check_passes_only_while_the_command_serves(tmp_path):
     program = Path(sys.executable).with_name(*arguments("ENTRYPOINT"))
     on_loopback = [re.sub(r"0\.0\.0\.0:\d+", "127.0.0.1:0", word) for word in arguments("CMD")]
-    with subprocess.Popen([program, *on_loopback], stdout=subprocess.PIPE, text=True) as services:
+    command = [program, *(word.replace("/data", str(tmp_path)) for word in on_loopback)]
+    with dead_address() as address:
+        environment = os.environ | {"GRIDLOOP_HEALTH_LISTEN": address}
+    with subprocess.Popen(command, env=environment, stdout=subprocess.PIPE, text=True) as services:
         try:
-            planner = next(line for line in services.stdout if line.startswith("Planner"))
-            address = re.search(r"127\.0\.0\.1:\d+", planner)[0]
+            assert any(line.startswith("Planner") for line in services.stdout)
             assert health_check(address) == 0
+            assert (tmp_path / "jobs.db").exists()
         finally:
             services.terminate()
     assert health_check(address) == 1
 
 
-def test_the_health_check_asks_where_the_command_listens():
+def test_only_the_default_command_is_insecure_and_its_jobs_are_on_the_volume():
     command = arguments("CMD")
-    port = command[command.index("--listen") + 1].rpartition(":")[2]
-    assert f"ENV HEALTH_ADDRESS=127.0.0.1:{port}\n" in DOCKERFILE
+    assert "--insecure" in command
+    assert "GRIDLOOP_INSECURE" not in DOCKERFILE
+    assert f"VOLUME {Path(command[command.index('--jobs') + 1]).parent}\n" in DOCKERFILE
+    assert "ENV GRIDLOOP_HEALTH_LISTEN=127.0.0.1:" in DOCKERFILE
 
 
 def test_the_image_does_not_run_as_root():

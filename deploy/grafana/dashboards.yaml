@@ -1,0 +1,6 @@
+apiVersion: 1
+providers:
+  - name: Gridloop
+    type: file
+    options:
+      path: /etc/gridloop
