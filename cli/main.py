@@ -5,7 +5,18 @@ from typing import Annotated
 
 import typer
 
-from gridloop.cli import authoring, bench, compare, control, games, jobs, serve, settings, studies, sweep
+from gridloop.cli import (
+    authoring,
+    bench,
+    compare,
+    control,
+    games,
+    jobs,
+    serve,
+    settings,
+    studies,
+    sweep,
+)
 from gridloop.server.logs import logging_as
 
 # Rich's help pages would take longer to import than all the rest.

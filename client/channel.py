@@ -29,7 +29,7 @@ def open_channel(address: str, *extra_options: tuple[str, int]) -> grpc.Channel:
     """Open a channel to HOST:PORT, or to a comma-separated list of replicas that take turns."""
     endpoints = split_addresses(address)
     host, port = endpoints[0]
-    options = (*_OPTIONS, *extra_options)
+    options: tuple[tuple[str, int | str], ...] = (*_OPTIONS, *extra_options)
     if len(endpoints) > 1 or not _is_loopback(host):
         options = (*options, *REPLICA_OPTIONS)
     if len(endpoints) == 1 and not _is_loopback(host):

@@ -7,7 +7,7 @@ import re
 import sys
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from queue import SimpleQueue
 
@@ -15,6 +15,7 @@ from gridloop.client.tracing import current_trace
 
 _MOST_WAITING = 10_000
 _FLUSH_SECONDS = 2
+_GATHER_SECONDS = 0.1
 _CONTROL_CHARACTER = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 
 
@@ -43,7 +44,8 @@ class _Background(logging.Handler):
 
     def __init__(self) -> None:
         super().__init__()
-        self._lines: SimpleQueue[str | None] = SimpleQueue()
+        self._lines: SimpleQueue[str] = SimpleQueue()
+        self._finished = threading.Event()
         self._writer = threading.Thread(target=self._write, name="log", daemon=True)
         self._writer.start()
 
@@ -52,17 +54,20 @@ class _Background(logging.Handler):
             self._lines.put(self.format(record) + "\n")
 
     def finish(self) -> None:
-        self._lines.put(None)
+        self._finished.set()
+        self._lines.put("")
         self._writer.join(_FLUSH_SECONDS)
 
     def _write(self) -> None:
-        for line in iter(self._lines.get, None):
-            try:
-                sys.stderr.write(line)
+        while not (self._finished.is_set() and self._lines.empty()):
+            lines = [self._lines.get()]
+            lines += [self._lines.get() for _ in range(self._lines.qsize())]
+            # A full disk may have room again for a later line.
+            with suppress(OSError):
+                sys.stderr.write("".join(lines))
                 sys.stderr.flush()
-            except OSError:
-                # A full disk may have room again for a later line.
-                continue
+            # Waking for every line would take the interpreter from the calls.
+            self._finished.wait(_GATHER_SECONDS)
 
 
 def _facts(record: logging.LogRecord) -> dict[str, object]:

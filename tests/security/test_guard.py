@@ -1,5 +1,7 @@
 """Every method that a service says it has, called with the wrong credentials or none."""
 
+from uuid import uuid4
+
 import grpc
 import pytest
 from google.protobuf.descriptor_pool import DescriptorPool
@@ -30,6 +32,7 @@ def list_methods(pair, role, use):
     guarded = [method for method in found if not method.startswith(HEALTH)]
     assert {"Simulate", "Plan"} & {method.rpartition("/")[2] for method in guarded}
     assert any("ServerReflection" in method for method in guarded)
+    assert role == "ems" or "/google.longrunning.Operations/GetOperation" in guarded
     return guarded
 
 
@@ -63,8 +66,9 @@ def test_every_method_but_health_needs_a_token(by_token, files, role, use):
             code = status(channel, method, [("authorization", f"Bearer {TOKEN}")])
             assert code not in (Code.UNAUTHENTICATED, Code.UNAVAILABLE), method
         assert status(channel, f"{HEALTH}Check") == Code.OK
-    log = by_token.services[role].log.read_text()
-    assert "Call refused" in log
+    service = by_token.services[role]
+    wait_until(lambda: service.entries(method="unknown", code="UNAUTHENTICATED"))
+    log = service.log.read_text()
     assert TOKEN[:-1] not in log and WRONG_TOKEN not in log
 
 
@@ -90,8 +94,11 @@ def test_the_health_port_offers_health_and_nothing_else(by_certificate, role, us
 @pytest.mark.parametrize("offered", ['a" forged="1', "x" * 65, "-flag"])
 def test_an_unsound_trace_id_is_replaced(by_token, files, offered):
     ems, method = by_token.services["ems"], "/gridloop.v1.EmsService/Dispatch"
-    before = len(ems.entries())
     with over_tls(by_token.at["ems"].address, files) as channel:
+        # Lines are written in order, so once this one is there all the earlier ones are.
+        status(channel, method, [("x-request-id", mark := uuid4().hex)])
+        wait_until(lambda: ems.entries(trace_id=mark))
+        before = len(ems.entries())
         status(channel, method, [("x-request-id", offered)])
     entries = wait_until(lambda: [e for e in ems.entries()[before:] if e.get("method") == method])
     assert len(bytes.fromhex(entries[-1]["trace_id"])) == 16

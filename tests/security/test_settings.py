@@ -85,4 +85,5 @@ def test_a_log_that_nobody_reads_delays_no_call(monkeypatch):
             getLogger("gridloop").warning("one\nline")
         assert not lines
         reading.set()
-    assert [line.partition(" ")[2] for line in lines] == ["Warning: one\\nline\n"] * 3
+    written = "".join(lines).splitlines()
+    assert [line.partition(" ")[2] for line in written] == ["Warning: one\\nline"] * 3
