@@ -3,6 +3,7 @@
 import hashlib
 import math
 import threading
+from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 
@@ -19,6 +20,9 @@ class Relay:
         self.stalled = 0
         self.down_after = math.inf
         self.spoil = False
+        # Calls to pass on in all, by the study's name.
+        self.most_by_study = {}
+        self._passed = Counter()
         self._allowed = math.inf
         self._changed = threading.Condition()
         self._upstream = channel.unary_stream("/gridloop.v1.EmsService/Simulate")
@@ -30,10 +34,11 @@ class Relay:
             self._changed.notify_all()
 
     def simulate(self, request, context):
-        canonical = SimulateRequest.FromString(request).SerializeToString(deterministic=True)
+        parsed = SimulateRequest.FromString(request)
+        name, canonical = parsed.study.name, parsed.SerializeToString(deterministic=True)
         with self._changed:
             self.stalled += 1
-            while context.is_active() and self._allowed <= 0:
+            while context.is_active() and self._must_stall(name):
                 self._changed.wait(0.02)
             self.stalled -= 1
             if not context.is_active():
@@ -41,12 +46,14 @@ class Relay:
             if len(self.asked) >= self.down_after:
                 context.abort(grpc.StatusCode.UNAVAILABLE, "connection refused")
             self._allowed -= 1
+            self._passed[name] += 1
             self.asked.append(hashlib.sha256(canonical).hexdigest())
         if self.spoil:
-            larger = SimulateRequest.FromString(request)
-            larger.study.loads[0].demand_kw.values[0] += 5
-            request = larger.SerializeToString()
-        yield from self._upstream(request)
+            parsed.study.loads[0].demand_kw.values[0] += 5
+        yield from self._upstream(parsed.SerializeToString())
+
+    def _must_stall(self, name):
+        return self._allowed <= 0 or self._passed[name] >= self.most_by_study.get(name, math.inf)
 
 
 @contextmanager

@@ -38,20 +38,22 @@ VERSION_1 = Path(__file__).with_name("databases") / "version-1.sql"
 
 
 def village(name="village", **changes):
+    """The controller sees the evening peak too late, so the search has work to do."""
+    demand = [10] * 19 + [32] * 4 + [10]
     sun = [round(max(math.sin((hour - 6) * math.pi / 12), 0), 3) for hour in range(24)]
     return {
         "name": name,
         "time": {"start": "2026-01-01T00:00", "steps": 24},
         "fuels": [{"name": "diesel", "price": 1, "co2_kg": 2.7}],
-        "loads": [{"name": "town", "demand_kw": 10, "unserved_cost_per_kwh": 5}],
+        "loads": [{"name": "town", "demand_kw": demand, "unserved_cost_per_kwh": 5}],
         "generators": [{"name": "genset", "size_kw": 20, "fuel": "diesel", "fuel_per_kwh": 0.3}],
         "renewables": [
-            {"name": "pv", "size_kw": {"max": 90}, "output_per_kw": sun, "cost": {"capital": 900}}
+            {"name": "pv", "size_kw": {"max": 90}, "output_per_kw": sun, "cost": {"capital": 6000}}
         ],
         "storage": [
             {"name": "cell", "size_kwh": {"max": 200}, "power_per_kwh": 1, "cost": {"capital": 300}}
         ],
-        "ems": {"horizon_hours": 3},
+        "ems": {"horizon_hours": 2},
         "search": {"max_evaluations": 24},
     } | changes
 
@@ -71,6 +73,9 @@ def kept_evaluations(database):
 
 
 def assert_same(outcome, expected):
+    for one in (outcome, expected):
+        if one.result.HasField("exact"):
+            one.result.exact.ClearField("seconds")
     assert outcome.result == expected.result
     assert outcome.study == expected.study
     np.testing.assert_equal(dict(outcome.dispatch), dict(expected.dispatch))
@@ -107,28 +112,30 @@ def test_kill_9_repeats_nothing_and_changes_nothing(tmp_path, ems_address, plan_
         village("cheapest"),
         village("front", search={"objectives": ["annual_cost", "co2_kg"], "max_evaluations": 24}),
     ]
-    database, chance, kept_at = tmp_path / "jobs.db", random.Random(8), []
+    database, chance = tmp_path / "jobs.db", random.Random(8)
+    # The evaluations after which each running job stalls, with more under way, until the kill.
+    stops = [
+        {"exact": 1, "cheapest": chance.randint(2, 7)},
+        {"cheapest": chance.randint(8, 14), "front": chance.randint(2, 20)},
+    ]
     with relaying(ems_address) as relay:
-        for calls in (chance.randint(1, 2), chance.randint(8, 16), chance.randint(8, 16)):
-            relay.allow(calls)
-            reached = len(relay.asked) + calls
+        for stop in stops:
+            relay.most_by_study = stop
             with keeping_jobs(database, relay.address) as (served, jobs):
                 started = [jobs.start(study, request_id=study["name"]) for study in studies]
-                wait_until(lambda reached=reached: len(relay.asked) == reached)
-                finished = sum(j.progress.evaluations for j in jobs.list() if j.state == "running")
+                if "front" in stop:
+                    jobs.wait(started[0], timeout=PATIENCE_SECONDS)
+                count = sum(stop.values())
+                wait_until(lambda count=count: len(kept_evaluations(database)) == count)
                 workers = served.workers("planner")
                 served.process.send_signal(signal.SIGKILL)
             wait_until(lambda workers=workers: all(map(is_gone, workers)) and not relay.stalled)
-            kept_at.append((len(relay.asked), kept := kept_evaluations(database)))
-            assert len(kept) >= finished
-        relay.allow(math.inf)
+        relay.most_by_study = {}
         with keeping_jobs(database, relay.address) as (_, jobs):
             outcomes = [jobs.wait(job, timeout=PATIENCE_SECONDS) for job in started]
             assert len(jobs.list()) == len(studies)
-    assert len(kept_at[-1][1]) >= 5
-    for moment, kept in kept_at:
-        assert kept <= set(relay.asked[:moment])
-        assert not kept & set(relay.asked[moment:])
+    assert len(relay.asked) == len(set(relay.asked))
+    assert len(relay.asked) >= sum(outcome.result.evaluations for outcome in outcomes)
     for study, outcome in zip(studies, outcomes, strict=True):
         assert_same(outcome, plan_directly(study))
     assert not kept_evaluations(database)
