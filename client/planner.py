@@ -150,8 +150,8 @@ class PlannerClient:
         outcome.result.unfinished = True
         outcome.result.warnings.insert(
             0,
-            f"Unfinished: the plan was interrupted with {progress.evaluations:,} tried, and this "
-            "is only the cheapest of those designs. Plan again for the full answer.",
+            f"Unfinished: the plan was interrupted at design {progress.evaluations:,}, and this "
+            "is only the cheapest so far. Plan again for the full answer.",
         )
         outcome.result.warnings.extend(reading.warnings)
         return outcome
