@@ -36,6 +36,8 @@ REPLICA_OPTIONS = (
     ("grpc.dns_min_time_between_resolutions_ms", 500),
     # A machine that loses power closes no connection. Only an unanswered ping gives it away.
     ("grpc.keepalive_time_ms", PING_MILLISECONDS),
+    ("grpc.keepalive_timeout_ms", 20_000),
+    ("grpc.http2.ping_timeout_ms", 20_000),
     ("grpc.http2.max_pings_without_data", 0),
 )
 _PAUSES_SECONDS = (0.0, 0.2, 1.2)

@@ -1,5 +1,6 @@
 """Where a sweep's studies are planned: on this machine, or on a Dask cluster."""
 
+import logging
 import os
 import threading
 import warnings
@@ -72,6 +73,8 @@ def on_dask(
         from distributed import Client
     except ImportError:
         raise ServiceError("--dask needs Dask: pip install 'gridloop[dask]'") from None
+    # Dask logs a lost scheduler with a page of traceback, and each case's row says as much.
+    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
     try:
         cluster = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, RuntimeError, TypeError, ValueError) as error:

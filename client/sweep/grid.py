@@ -8,7 +8,8 @@ from itertools import combinations, product
 from math import prod
 from pathlib import Path
 
-from ruamel.yaml import YAML, YAMLError
+from ruamel.yaml import YAML
+from ruamel.yaml.error import YAMLError
 
 from gridloop.client.document import Section, split_path
 from gridloop.client.layers import Layer

@@ -1,7 +1,7 @@
 """Plan each case that has no result yet, and keep each result as soon as it comes."""
 
 import hashlib
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import AbstractContextManager, ExitStack
 from dataclasses import dataclass, replace
@@ -50,7 +50,7 @@ _Running = dict[Future[Answer], list[Row]]
 
 def run_cases(
     cases: Iterable[Case], folder: Path, start: Callable[[], AbstractContextManager[Engine]]
-) -> Iterator[Row]:
+) -> Generator[Row, None, None]:
     """Yield a row for each case as it ends. The engine is started only if there is work for it."""
     running: _Running = {}
     with ExitStack() as stack:

@@ -85,6 +85,20 @@ def test_answers_that_differ_are_not_spliced(second):
         list(client.simulate(SimulateRequest()))
 
 
+def test_a_real_batch_that_breaks_off_comes_out_the_same(ems, ems_address):
+    store = {"name": "battery", "size_kwh": {"max": 50}, "power_per_kwh": 1, "initial_soc": 1}
+    request = SimulateRequest(study=small_study(1500, storage=[store]), design={"battery": 10})
+    for size_kwh in (20, 30):
+        request.further.add(design={"battery": size_kwh})
+    with EmsClient(ems_address) as undisturbed, EmsClient(ems.address) as client:
+        expected = list(undisturbed.simulate(request))
+        (worker,) = ems.workers("ems")
+        stream = client.simulate(request)
+        first = next(stream)
+        worker.kill()
+        assert [first, *stream] == expected
+
+
 def shares(client, replicas, request):
     before = [replica.steps for replica in replicas]
     for _ in range(6):
