@@ -14,7 +14,7 @@ from gridloop.ems.warnings import warnings_for
 from gridloop.ems.work import Work
 from gridloop.model import schedule
 from gridloop.model.capacity import MAX_FURTHER_RUNS
-from gridloop.model.extent import excess, window_problems
+from gridloop.model.extent import excess, live_problems, window_problems
 from gridloop.model.problems import raise_any
 from gridloop.model.rules import rule_problems
 from gridloop.model.series import to_array
@@ -62,6 +62,7 @@ def dispatch(request: ems_pb2.DispatchRequest) -> tuple[ems_pb2.DispatchResponse
     reported = [*request.measurements, *request.forecast, *request.state.history]
     study = with_outages(site.study, reported)
     site = Site.of(study, replace(site.calendar, day_weights=()))
+    raise_any(live_problems(study, site.calendar, "study"))
     design = site.design(request.design)
     check_readings(site, design, request)
 

@@ -16,6 +16,8 @@ MAX_DESIGN_ASSET_STEPS = 100_000_000
 MAX_WINDOW_ASSET_STEPS = 250_000
 # The window's steps times the steps of all minimum up and down times.
 MAX_WINDOW_LINKS = 2_000_000
+# Control and Dispatch solve in the service's own process, where a solver cannot be stopped.
+MAX_LIVE_WINDOW_STEPS = 3_000
 
 # The exact methods and the games.
 MAX_EXACT_VARIABLES = 10_000

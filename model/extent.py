@@ -12,6 +12,7 @@ from gridloop.v1.study_pb2 import STRATEGY_PREDICTIVE, Ems, Study
 from gridloop.v1.values_pb2 import Series
 
 _HORIZON_HOURS = 24
+_LOOK_NEARER = "shorten it, or use longer steps"
 _SHORTEN = "use longer steps, fewer time.steps or typical days"
 
 
@@ -51,18 +52,29 @@ def run_problems(study: Study, calendar: Calendar) -> list[Problem]:
 
 def window_problems(study: Study, ems: Ems, calendar: Calendar, path: str) -> list[Problem]:
     """The size of the program that a predictive controller solves at each step."""
-    if ems.strategy > STRATEGY_PREDICTIVE:
-        return []
-    width, assets = calendar.steps_in(ems.horizon_hours or _HORIZON_HOURS), count_assets(study)
-    if not calendar.endless and not calendar.day_weights:
-        width = min(width, calendar.steps)
+    width, assets = _width(ems, calendar), count_assets(study)
     held = sum(calendar.steps_in(one.min_up_hours + one.min_down_hours) for one in study.generators)
-    path, mend = f"{path}.horizon_hours", "shorten it, or use longer steps"
+    path, mend = f"{path}.horizon_hours", _LOOK_NEARER
     cells = f"asset-steps in the horizon ({assets} assets in {width:,} steps)"
     links = f"links ({width:,} steps of horizon by {held:,} of minimum up and down times)"
     return excess(path, assets * width, cells, capacity.MAX_WINDOW_ASSET_STEPS, mend) or excess(
         path, held * width, links, capacity.MAX_WINDOW_LINKS, mend
     )
+
+
+def live_problems(study: Study, calendar: Calendar, path: str) -> list[Problem]:
+    """The same for steps that are taken one call or one reading at a time."""
+    width, limit = _width(study.ems, calendar), capacity.MAX_LIVE_WINDOW_STEPS
+    return window_problems(study, study.ems, calendar, f"{path}.ems") or excess(
+        f"{path}.ems.horizon_hours", width, "steps of live horizon", limit, _LOOK_NEARER
+    )
+
+
+def _width(ems: Ems, calendar: Calendar) -> int:
+    if ems.strategy > STRATEGY_PREDICTIVE:
+        return 0
+    width = calendar.steps_in(ems.horizon_hours or _HORIZON_HOURS)
+    return width if calendar.endless or calendar.day_weights else min(width, calendar.steps)
 
 
 def case_problems(study: Study, calendar: Calendar, years: int) -> list[Problem]:

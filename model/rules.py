@@ -16,7 +16,7 @@ from gridloop.v1.values_pb2 import Rule, Series
 
 # Beyond this, a solver's arithmetic loses the small numbers beside it.
 LARGEST = 1e12
-# What must be above 0 is divided by, and a quotient must stay finite.
+# Anything smaller counts as 0, so that a quotient stays finite.
 SMALLEST = 1 / LARGEST
 _LONGEST_TEXT = 200
 _RANGES = (
@@ -82,7 +82,10 @@ def out_of_range(value: float, rule: Rule) -> str | None:
 
 
 def fill_defaults(message: Message) -> None:
-    """Give each field that was left out its default, in place."""
+    """Give each field that was left out its default, and make the negligible 0, in place."""
+    for field, value in message.ListFields():
+        if isinstance(value, float) and 0 < abs(value) < SMALLEST:
+            setattr(message, field.name, 0.0)
     for field in _with_default(message.DESCRIPTOR):
         if message.HasField(field.name):
             continue

@@ -22,7 +22,7 @@ from gridloop.model.calendar import Calendar, Steps
 from gridloop.model.inputs import Input
 from gridloop.model.problems import Problem, raise_any, suggest
 from gridloop.model.program import Program
-from gridloop.model.rules import fill_defaults
+from gridloop.model.rules import SMALLEST, fill_defaults
 from gridloop.model.schedule import Table
 from gridloop.model.sizing import Design, Sizing
 from gridloop.model.validation import find_problems, series_steps
@@ -142,10 +142,8 @@ class Site:
                 message = "is left open in the study; fix it there, or give a design that has it"
                 problems.append(Problem(f"{path}.{name}", message))
         raise_any(problems)
-        return {
-            name: max(float(sizes.get(name, sizing.high)), 0.0)
-            for name, sizing in self.sizes.items()
-        }
+        chosen = {name: float(sizes.get(name, sizing.high)) for name, sizing in self.sizes.items()}
+        return {name: size if size >= SMALLEST else 0.0 for name, size in chosen.items()}
 
     def formulate(
         self, inputs: Table, design: Design | None, state: State | None = None

@@ -2,9 +2,15 @@
 
 from ortools.linear_solver import pywraplp
 
+from gridloop.model.problems import Problem, StudyError
 
-class SolverError(RuntimeError):
-    """The solver failed on a model that has a solution."""
+
+class SolverError(StudyError):
+    """The solver failed on a model that has a solution, as it does on numbers too far apart."""
+
+    def __init__(self, what: str) -> None:
+        mend = "look for a price, size or limit that is millions of times larger or smaller"
+        super().__init__([Problem("study", f"{what}; {mend} than the others")])
 
 
 def new_solver() -> pywraplp.Solver:

@@ -6,7 +6,7 @@ import numpy as np
 from ortools.linear_solver import pywraplp
 
 from gridloop.model.series import Array
-from gridloop.model.solver import OPTIMAL
+from gridloop.model.solver import OPTIMAL, SolverError
 from gridloop.planner.relaxation import Tangent
 from gridloop.planner.space import Space
 
@@ -31,7 +31,7 @@ class Floor:
         model, sizes, height = self._model(low, high)
         model.Minimize(height)
         if model.Solve() != OPTIMAL:
-            raise ArithmeticError("the floor's linear program failed")
+            raise SolverError("the solver failed on the lower bound")
         return np.array([size.solution_value() for size in sizes]).clip(low, high)
 
     def box_below(self, annual_cost: float) -> tuple[Array, Array]:

@@ -16,7 +16,7 @@ from gridloop.ems.readings import state_problems, step_limit, with_outages
 from gridloop.ems.warnings import warnings_for
 from gridloop.ems.work import Work
 from gridloop.model import schedule
-from gridloop.model.extent import window_problems
+from gridloop.model.extent import live_problems
 from gridloop.model.problems import Problem, StudyError, raise_any
 from gridloop.model.rules import LARGEST, fill_defaults, rule_problems
 from gridloop.model.site import Site
@@ -154,7 +154,7 @@ def _live_site(opening: Opening) -> Site:
     study = with_outages(site.study, [asset.key("available") for asset in site.assets])
     endless = not opening.ends_with_series
     calendar = replace(site.calendar, day_weights=(), endless=endless)
-    raise_any(window_problems(study, study.ems, calendar, "opening.study.ems"))
+    raise_any(live_problems(study, calendar, "opening.study"))
     return Site.of(study, calendar)
 
 

@@ -6,6 +6,7 @@ from gridloop.ems.forecast import Outlook
 from gridloop.model.accounts import Account
 from gridloop.model.objective import visible_weights
 from gridloop.model.program import Program
+from gridloop.model.rules import SMALLEST
 from gridloop.model.series import Array
 from gridloop.model.site import Site
 
@@ -21,7 +22,7 @@ def usual_price(site: Site) -> float:
         prices.append(
             float(np.abs(site.inputs[site.grid.key("import_price_per_kwh")].sample).mean())
         )
-    if positive := [price for price in prices if price > 0]:
+    if positive := [price for price in prices if price >= SMALLEST]:
         return min(positive)
     return max(load.spec.unserved_cost_per_kwh for load in site.loads) / 20 or 1.0
 

@@ -130,7 +130,7 @@ def test_all_mistakes_come_together_in_order_of_line(read):
         ("time: {", "time:\xa0{", 2, "no-break spaces"),
         ("fuels:", "// prices\nfuels:", 4, "comment with #"),
         ("Café", r'"\U99999999"', None, "not valid YAML"),
-        ("name: Café", "name: &loop [*loop]", None, "holds itself"),
+        ("name: Café", "name: &loop [*loop]", 1, "holds itself"),
         ("ems:", "---\nems:", 17, "second document"),
     ],
 )

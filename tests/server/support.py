@@ -96,10 +96,13 @@ class Served:
     def workers(self, role):
         return workers_of(self.process.pid, role)
 
-    def metric(self, name, **labels):
+    def metrics_page(self):
         direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
         with direct.open(self.metrics_url) as page:
-            families = list(text_string_to_metric_families(page.read().decode()))
+            return page.read().decode()
+
+    def metric(self, name, **labels):
+        families = list(text_string_to_metric_families(self.metrics_page()))
         (value,) = (
             sample.value
             for family in families
