@@ -7,7 +7,7 @@ import sys
 from dataclasses import asdict
 from pathlib import Path
 
-from benchmarks import rules, stream
+from benchmarks import rules, scaling, stream
 from benchmarks.commitment import commitment
 from benchmarks.comparisons import dispatch, plan
 from benchmarks.processes import ROOT, BenchmarkError
@@ -19,19 +19,32 @@ EXAMPLES = ROOT / "examples"
 
 KINDS = {
     "dispatch": dispatch,
+    "overhead": scaling.overhead,
     "plan": plan,
-    "commitment": commitment,
-    "batch": rules.batch,
     "sizing": rules.sizing,
+    "batch": rules.batch,
+    "commitment": commitment,
+    "cores": scaling.cores,
+    "steps": scaling.steps,
+    "assets": scaling.assets,
+    "help": scaling.help_time,
 }
 
 # The rows that run unless others are named, and the most of the peer's time that each may take.
 # The stream's rows keep their own targets.
 TARGETS: dict[str, float | None] = {
-    "dispatch:island-fixed": 1 / 3000,
-    "plan:island": 2.0,
+    "dispatch:island-fixed": 1 / 10_000,
+    "overhead:island-fixed": 1.5,
+    "plan:island": 1.0,
+    "plan:mine": 1.0,
+    "plan:hospital": 1.0,
+    "sizing:island-rules-sizing": 1 / 4,
     "batch:island-rules-sizing": 1 / 5,
-    "commitment:island-week": 1 / 20,
+    "commitment:island-week": 1 / 100,
+    "cores:island": 1 / 1.7,
+    "steps:island-fixed": 12.0,
+    "assets:island-fixed": 25.0,
+    "help:sand-point": 1.0,
     **dict.fromkeys(f"{kind}:island-fixed" for kind in stream.KINDS),
 }
 EXAMPLE_ROWS = ["dispatch:sand-point", "plan:sand-point"]

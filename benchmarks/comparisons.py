@@ -47,8 +47,8 @@ def dispatch(study_file: Path, repeats: int) -> Comparison:
     with local_services() as services, EmsClient(services.ems_address) as ems:
         # Calls may go to any worker, and each has to load the solver once.
         for _ in range(os.cpu_count() or 1):
-            _time_simulation(ems, request)
-        seconds = statistics.median(_time_simulation(ems, request) for _ in range(repeats))
+            time_simulation(ems, request)
+        seconds = statistics.median(time_simulation(ems, request) for _ in range(repeats))
         peaks_mb = sorted(family_peaks_mb(os.getpid()).values(), reverse=True)
     peer, answer = ask_peer(
         "pypsa_run", study_file, task="roll", sample_steps=SAMPLE_STEPS, design=design
@@ -99,7 +99,7 @@ def check_bound(bound: float, optimum: float, tolerance: float) -> str:
     return finding
 
 
-def _time_simulation(ems: EmsClient, request: SimulateRequest) -> float:
+def time_simulation(ems: EmsClient, request: SimulateRequest) -> float:
     start = time.perf_counter()
     fallbacks = sum(response.fallback_steps for response in ems.simulate(request))
     if fallbacks:

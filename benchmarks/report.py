@@ -16,14 +16,14 @@ def describe(comparison: Comparison, target_ratio: float | None) -> list[str]:
         f"Gridloop  {_usage(comparison.work, comparison.ours)}",
         f"Peer      {_usage(comparison.peer_work, comparison.peer)}",
         f"Time      {ratio}",
-        f"Memory    {peak_mb:.0f} MB; {memory}",
+        *([f"Memory    {peak_mb:.0f} MB; {memory}"] if peak_mb else []),
         comparison.note,
     ]
 
 
 def _usage(work: str, usage: Usage) -> str:
     peaks = ", ".join(f"{peak_mb:.0f}" for peak_mb in usage.peaks_mb)
-    return f"{_duration(usage.seconds):>8}  {work}; peak MB by process: {peaks}"
+    return f"{_duration(usage.seconds):>8}  {work}" + f"; peak MB by process: {peaks}" * bool(peaks)
 
 
 def _duration(seconds: float) -> str:

@@ -8,13 +8,11 @@ import numpy as np
 from gridloop.ems import settings
 from gridloop.ems.controller import Controller
 from gridloop.ems.work import Work
-from gridloop.model.scenarios import series_places
+from gridloop.model.scenarios import at_steps
 from gridloop.model.schedule import Table, join, rows
-from gridloop.model.series import fill, to_array
 from gridloop.model.site import Site
 from gridloop.model.sizing import Design
 from gridloop.v1.ems_pb2 import State
-from gridloop.v1.study_pb2 import Study
 
 # A batch holds about this many steps of look-ahead for each asset: enough to spread the cost of
 # forecasting and formulating, and few enough to stay in the processor's cache.
@@ -66,12 +64,9 @@ def _typical_day(site: Site, design: Design, day: int) -> tuple[Table, Work]:
 
 def _repeating(site: Site, day: int) -> Site:
     """The site on which one typical day comes round again and again."""
-    study, length = Study(), site.calendar.steps_per_day
-    study.CopyFrom(site.study)
-    steps = _REPEATS * length + site.calendar.steps_in(study.ems.horizon_hours) + length
-    for owner, field in series_places(study).values():
-        if len((series := getattr(owner, field)).values) > 1:
-            fill(series, np.resize(to_array(series)[day * length : (day + 1) * length], steps))
+    length = site.calendar.steps_per_day
+    steps = _REPEATS * length + site.calendar.steps_in(site.study.ems.horizon_hours) + length
+    study = at_steps(site.study, day * length + np.arange(steps) % length)
     for spec, load in zip(study.loads, site.loads, strict=True):
         if load.reach_kw:
             spec.flexible.peak_kw = load.peak_kw

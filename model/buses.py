@@ -10,6 +10,7 @@ import numpy as np
 
 from gridloop.model.accounts import Account
 from gridloop.model.assets.base import ELECTRICITY, HEAT
+from gridloop.model.assets.grid import Grid
 from gridloop.model.expression import Expression
 from gridloop.model.program import Program, Tie, variable
 from gridloop.model.schedule import Table
@@ -35,13 +36,19 @@ def balance(site: Site, program: Program, carrier: str) -> None:
         for store in stores:
             program.exclude(name, store.key("discharge"))
         if carrier == ELECTRICITY and site.grid:
-            program.at_most(f"{carrier}.forced", dumped, program.forced[carrier])
+            if _could_buy_to_dump(site.grid, program):
+                program.at_most(f"{carrier}.forced", dumped, program.forced[carrier])
             program.exclude(name, site.grid.key("import"))
     # One store may refill another that is faster, but not merely to be rid of energy.
     for giver, taker in permutations(stores, 2):
         program.exclude(giver.key("discharge"), taker.key("charge"), unless_priced=carrier)
     program.equal(balance_row(carrier), program.supply[carrier], dumped)
     program.setpoints[f"{carrier}.dumped_kw"] = dumped
+
+
+def _could_buy_to_dump(grid: Grid, program: Program) -> bool:
+    """It pays only at a negative price, and a row that never binds still slows every solve."""
+    return bool((program.inputs[grid.key("import_price_per_kwh")] < 0).any())
 
 
 def keep_reserve(site: Site, program: Program) -> None:

@@ -6,6 +6,7 @@ import numpy as np
 from google.protobuf.message import Message
 
 from gridloop.model.assets.kinds import specs
+from gridloop.model.calendar import Steps
 from gridloop.model.problems import Problem, suggest
 from gridloop.model.rules import rule_of, series_problems
 from gridloop.model.series import Array, fill, to_array
@@ -24,6 +25,16 @@ def series_places(study: Study) -> dict[str, Place]:
         for field in spec.DESCRIPTOR.fields
         if field.message_type is Series.DESCRIPTOR
     }
+
+
+def at_steps(study: Study, steps: Steps) -> Study:
+    """Return a copy whose series hold just these steps, in this order."""
+    picked = Study()
+    picked.CopyFrom(study)
+    for owner, field in series_places(picked).values():
+        if len((series := getattr(owner, field)).values) > 1:
+            fill(series, to_array(series)[steps])
+    return picked
 
 
 def in_scenario(study: Study, scenario: Scenario) -> Study:

@@ -1,5 +1,9 @@
 """CLP, as OR-Tools ships it, set up to re-solve one model many times."""
 
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
 from ortools.linear_solver import pywraplp
 
 from gridloop.model.problems import Problem, StudyError
@@ -17,6 +21,17 @@ def new_solver() -> pywraplp.Solver:
     return pywraplp.Solver.CreateSolver("CLP")
 
 
+def bound(method: Callable[..., Any], *objects: Any) -> Callable[..., Any]:
+    """A method of the solver's classes, tied to its first arguments for use in a hot loop.
+
+    SWIG takes ten times as long to unwrap a proxy object as to make the call. Given the pointer
+    that the proxy holds, its compiled function skips that. The caller must keep the solver alive.
+    """
+    compiled = method.__globals__.get("_pywraplp")
+    direct = getattr(compiled, method.__qualname__.replace(".", "_"), method)
+    return partial(direct, *(one.this for one in objects))
+
+
 def parameters(*, warm: bool) -> pywraplp.MPSolverParameters:
     """Presolve would throw away the last basis, which is what makes a warm solve quick."""
     chosen = pywraplp.MPSolverParameters()
@@ -29,4 +44,5 @@ def parameters(*, warm: bool) -> pywraplp.MPSolverParameters:
 
 
 WARM, COLD = parameters(warm=True), parameters(warm=False)
+FRESH = pywraplp.MPSolverParameters()
 OPTIMAL, INFEASIBLE = pywraplp.Solver.OPTIMAL, pywraplp.Solver.INFEASIBLE

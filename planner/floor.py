@@ -26,10 +26,14 @@ class Floor:
         running = (np.array(self._planes) @ np.append(1.0, sizes)).max(axis=0).sum()
         return float(running + self._space.owning @ sizes + self._space.fixed_owning)
 
-    def lowest(self, low: Array, high: Array) -> Array:
-        """The sizes in a box, and within the budget, at which the floor is lowest."""
+    def lowest(self, low: Array, high: Array, tilt: Array | None = None) -> Array:
+        """The sizes in a box, and within the budget, at which the floor is lowest.
+
+        `tilt` adds a cost to each unit of size.
+        """
         model, sizes, height = self._model(low, high)
-        model.Minimize(height)
+        tilted = zip(sizes, [] if tilt is None else tilt.tolist(), strict=False)
+        model.Minimize(height + sum(cost * size for size, cost in tilted))
         if model.Solve() != OPTIMAL:
             raise SolverError("the solver failed on the lower bound")
         return np.array([size.solution_value() for size in sizes]).clip(low, high)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from ortools.linear_solver import linear_solver_pb2
 from ortools.linear_solver.python import model_builder_helper
+from ortools.linear_solver.pywraplp import Constraint, Variable
 from scipy import sparse
 
 from gridloop.model import solver
@@ -18,7 +19,7 @@ from gridloop.planner.limits import YearlyLimit, yearly_limits
 # A limit may be broken, at this many times the dearest cost, so that every design has a cost and a
 # slope that leads back within the limits. Allowing it can only lower the bound. Where meeting a
 # limit costs even more, the penalty is raised.
-_PENALTY = 300.0
+_PENALTY = 20.0
 
 
 @dataclass(frozen=True)
@@ -56,41 +57,60 @@ class Relaxation:
         self._hours = float(site.calendar.hours.mean())
         dearest = float(np.sort(costs)[-site.calendar.steps]) / self._unit
         self._penalty = _PENALTY * max(dearest, 1.0)
+        self._costs = costs / self._unit
+        self._rows = [matrix.weighted(limit.weights) / self._hours for limit in self._limits]
+        self._ceilings = [
+            (limit.ceiling - matrix.constant(limit.weights)) / self._hours for limit in self._limits
+        ]
         self._solver = solver.new_solver()
-        self._solver.LoadModelFromProto(self._model(costs / self._unit))
+        self._solver.LoadModelFromProto(self._model())
+        self._is_warm = False
 
         self._sized_columns = np.flatnonzero(matrix.upper.per_size.any(axis=1))
         self._sized_rows = np.flatnonzero(matrix.limit.per_size.any(axis=1))
-        self._set_upper = [self._solver.variable(i).SetUb for i in self._sized_columns.tolist()]
-        self._set_limit = [self._solver.constraint(i).SetBounds for i in self._sized_rows.tolist()]
+        columns = map(self._solver.variable, self._sized_columns.tolist())
+        rows = map(self._solver.constraint, self._sized_rows.tolist())
+        self._set_upper = [solver.bound(Variable.SetUb, column) for column in columns]
+        self._set_limit = [solver.bound(Constraint.SetBounds, row) for row in rows]
 
-    def _model(self, costs: Array) -> linear_solver_pb2.MPModelProto:
+    def _penalised_costs(self) -> Array:
+        """Every unit that a limit counts pays the penalty, and a slack pays for the units unused.
+
+        That is the penalty on the excess, plus a constant. Put this way, the first solve can do
+        without the limits' rows, which tie all steps together and make it ten times slower.
+        """
+        costs = self._costs + self._penalty * sum(self._rows)
+        return np.append(costs, np.full(len(self._limits), self._penalty))
+
+    def _model(self) -> linear_solver_pb2.MPModelProto:
         matrix, count = self._matrix, len(self._limits)
-        coefficients, ceilings = matrix.coefficients, np.zeros(count)
-        if count:
-            rows = np.array([matrix.weighted(limit.weights) for limit in self._limits])
-            coefficients = sparse.bmat(
-                [[coefficients, None], [rows / self._hours, -sparse.identity(count)]], format="csr"
-            )
-        for index, limit in enumerate(self._limits):
-            ceilings[index] = (limit.ceiling - matrix.constant(limit.weights)) / self._hours
+        slacks = sparse.csr_matrix((len(matrix.equality), count))
         model = model_builder_helper.ModelBuilderHelper()
         model.fill_model_from_sparse_data(
             np.append(matrix.lower, np.zeros(count)),
             np.append(matrix.upper.base, np.full(count, np.inf)),
-            np.append(costs, np.full(count, self._penalty)),
-            np.append(np.where(matrix.equality, matrix.limit.base, -np.inf), [-np.inf] * count),
-            np.append(matrix.limit.base, ceilings),
-            coefficients,
+            self._penalised_costs(),
+            np.where(matrix.equality, matrix.limit.base, -np.inf),
+            matrix.limit.base,
+            sparse.hstack([matrix.coefficients, slacks], format="csr"),
         )
         proto: linear_solver_pb2.MPModelProto = model_builder_helper.to_mpmodel_proto(model)
         return proto
 
+    def _add_limits(self) -> None:
+        for index, (weights, ceiling) in enumerate(zip(self._rows, self._ceilings, strict=True)):
+            row = self._solver.Constraint(ceiling, np.inf)
+            row.SetCoefficient(self._solver.variable(len(weights) + index), 1.0)
+            for column in np.flatnonzero(weights).tolist():
+                row.SetCoefficient(self._solver.variable(column), weights[column])
+
     def raise_penalty(self, factor: float) -> None:
         """Earlier tangents stay valid, since no cost falls."""
+        before = self._penalised_costs()
         self._penalty *= factor
-        for index in range(len(self._matrix.lower), self._solver.NumVariables()):
-            self._solver.Objective().SetCoefficient(self._solver.variable(index), self._penalty)
+        costs, objective = self._penalised_costs(), self._solver.Objective()
+        for column in np.flatnonzero(costs != before).tolist():
+            objective.SetCoefficient(self._solver.variable(column), costs[column])
 
     def tangent(self, sizes: Array) -> Tangent:
         matrix, solution = self._matrix, self._solve(sizes)
@@ -98,12 +118,18 @@ class Relaxation:
         binding = np.minimum(np.array(solution.reduced_cost)[self._sized_columns], 0)
         slope = binding @ matrix.upper.per_size[self._sized_columns]
         slope += duals[self._sized_rows] @ matrix.limit.per_size[self._sized_rows]
-        prices = -duals[len(matrix.equality) :] * self._unit / self._hours
+        prices = (self._penalty - duals[len(matrix.equality) :]) * self._unit / self._hours
+        cost, penalty, broken = solution.objective_value, 0.0, {}
+        if self._limits:
+            values = np.array(solution.variable_value)[: len(matrix.lower)]
+            excess = np.array(self._rows) @ values - self._ceilings
+            penalty, broken = self._penalty * excess.clip(0).sum(), self._broken(values)
+            cost = self._costs @ values + penalty
         return Tangent(
-            solution.objective_value * self._unit + self._constant,
+            float(cost) * self._unit + self._constant,
             slope * self._unit,
-            sum(solution.variable_value[len(matrix.lower) :]) * self._penalty * self._unit,
-            self._broken(solution),
+            float(penalty) * self._unit,
+            broken,
             {limit.name: float(price) for limit, price in zip(self._limits, prices, strict=True)},
         )
 
@@ -116,17 +142,18 @@ class Relaxation:
         floors = np.where(matrix.equality[rows], limits, -np.inf).tolist()
         for set_limit, floor, limit in zip(self._set_limit, floors, limits.tolist(), strict=True):
             set_limit(floor, limit)
+        if not self._is_warm:
+            self._solver.Solve(solver.FRESH)
+            self._add_limits()
+            self._is_warm = True
         if all(self._solver.Solve(how) != solver.OPTIMAL for how in (solver.WARM, solver.COLD)):
             raise solver.SolverError("the solver failed on the perfect-foresight program")
         solution = linear_solver_pb2.MPSolutionResponse()
         self._solver.FillSolutionResponseProto(solution)
         return solution
 
-    def _broken(self, solution: linear_solver_pb2.MPSolutionResponse) -> dict[YearlyLimit, float]:
-        if not self._limits:
-            return {}
+    def _broken(self, values: Array) -> dict[YearlyLimit, float]:
         totals = self._matrix.totals
-        values = np.array(solution.variable_value)[: -len(self._limits)]
 
         def total(account: Account) -> float:
             return float(totals[account].per_column @ values) + totals[account].constant

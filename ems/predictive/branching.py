@@ -6,11 +6,11 @@ best first over warm solves, and only in the first few steps, the rest of the wi
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
 from heapq import heappop, heappush
 from itertools import count
 from math import floor
 from time import monotonic
+from typing import NamedTuple
 
 from ortools.linear_solver import pywraplp
 
@@ -28,8 +28,7 @@ _NEARLY_WHOLE = 1e-6
 Limit = tuple[pywraplp.Variable, float, float]
 
 
-@dataclass(frozen=True)
-class Answer:
+class Answer(NamedTuple):
     # The present step's values, by column.
     values: list[float]
     cost: float = 0.0
@@ -74,7 +73,7 @@ class Branching:
             for entry in found:
                 heappush(waiting, entry)
             node = diving[2] if diving else heappop(waiting)[2] if waiting else None
-        return replace(node, hurried=True) if node and hurried else node
+        return node._replace(hurried=True) if node and hurried else node
 
     def _solve(self, limits: tuple[Limit, ...], depth: int) -> Answer | None:
         with held(limits):

@@ -5,7 +5,6 @@ end of the window, and the others keep their numbers and their part of the basis
 """
 
 from collections.abc import Callable, Iterable, Sequence
-from functools import partial
 from itertools import pairwise
 from typing import Any
 
@@ -13,6 +12,7 @@ import numpy as np
 
 from gridloop.model.expression import Value
 from gridloop.model.series import Array
+from gridloop.model.solver import bound
 
 Setter = Callable[..., None]
 
@@ -60,4 +60,4 @@ def stacked(values: Iterable[Value], shape: tuple[int, int]) -> Array:
 
 def coefficient_setters(owners: Sequence[Any], variables: Sequence[Any]) -> list[Setter]:
     pairs = zip(owners, variables, strict=True)
-    return [partial(owner.SetCoefficient, variable) for owner, variable in pairs]
+    return [bound(type(owner).SetCoefficient, owner, variable) for owner, variable in pairs]

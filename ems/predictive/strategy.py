@@ -132,13 +132,13 @@ class Predictive:
                 model.peaks[name].steps(outlook, aims[name], state.peaks[name], past[column])
             )
 
-        for steps_left, *_ in zip(outlook.within.sum(axis=1).tolist(), *turns, strict=True):
+        for turn in zip(outlook.within.sum(axis=1).tolist(), *turns, strict=True):
             window.solve_seconds = 0.0
             if not window.solve():
                 return
             answer: Answer | None = Answer(window.values())
             if answer and not branching.is_settled(answer.values):
-                answer = branching.search(steps_left, hurry_at)
+                answer = branching.search(turn[0], hurry_at)
             if answer is None:
                 return
             for history, column in kept:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from ortools.linear_solver import pywraplp
 
-from gridloop.ems.predictive.ring import Dials, coefficient_setters, stacked
+from gridloop.ems.predictive.ring import Dials, Setter, coefficient_setters, stacked
 from gridloop.model import solver
 from gridloop.model.expression import Term, Value
 from gridloop.model.program import Program, Row
@@ -19,6 +19,10 @@ from gridloop.model.series import Array
 def shape_of(program: Program) -> tuple[str, ...]:
     """What two programs of one site must share for one window to hold them both."""
     return (*program.columns, *program.rows)
+
+
+def _bound_setters(ring: list[Any]) -> list[Setter]:
+    return [solver.bound(type(one).SetBounds, one) for one in ring]
 
 
 @dataclass(frozen=True)
@@ -47,9 +51,13 @@ class Window:
         self.rows: dict[str, list[pywraplp.Constraint]] = {
             name: [self.solver.Constraint(0, 0) for _ in range(width)] for name in program.rows
         }
-        self._readers = [[one.solution_value for one in slot] for slot in self.variables]
+        self._readers = [
+            [solver.bound(type(one).solution_value, one) for one in slot] for slot in self.variables
+        ]
+        self._solve_warm = solver.bound(pywraplp.Solver.Solve, self.solver, solver.WARM)
+        self._row_setters = {name: _bound_setters(rows) for name, rows in self.rows.items()}
         self._front = first_step % width
-        self._relinks: list[list[tuple[Any, Any, float]]] = [[] for _ in range(width)]
+        self._relinks: list[list[tuple[Setter, float]]] = [[] for _ in range(width)]
         self._varying: list[tuple[str, Term]] = []
         for name, row in program.rows.items():
             self._lay_out(name, row)
@@ -73,10 +81,11 @@ class Window:
                 rows[slot].SetCoefficient(variables[slot - lag], coefficient)
             # A slot that leaves the front stops feeding a later one, and is fed from the far end.
             for slot in range(width if 0 < lag < width else 0):
-                self._relinks[slot] += [
-                    (rows[(slot + lag) % width].SetCoefficient, variables[slot], 0.0),
-                    (rows[slot].SetCoefficient, variables[slot - lag], coefficient),
-                ]
+                cut, link = coefficient_setters(
+                    (rows[(slot + lag) % width], rows[slot]),
+                    (variables[slot], variables[slot - lag]),
+                )
+                self._relinks[slot] += [(cut, 0.0), (link, coefficient)]
 
     def _reaches_of(self, name: str, row: Row) -> Iterator[_Reach]:
         terms = row.expression.terms
@@ -90,7 +99,7 @@ class Window:
 
     def _dials(self) -> tuple[Dials, Dials]:
         columns = [self._column(name) for name in self.index]
-        bounded = [[one.SetBounds for one in ring] for ring in (*columns, *self.rows.values())]
+        bounded = [*map(_bound_setters, columns), *self._row_setters.values()]
         numbers = [coefficient_setters([self.objective] * self.width, ring) for ring in columns]
         numbers += [
             coefficient_setters(self.rows[name], self._column(column))
@@ -117,19 +126,18 @@ class Window:
         for index, (new_bounds, new_numbers) in enumerate(zip(*edits, strict=True)):
             front = (first_step + index) % width
             while self._front != front:
-                for set_coefficient, variable, value in self._relinks[self._front]:
-                    set_coefficient(variable, value)
+                for set_coefficient, value in self._relinks[self._front]:
+                    set_coefficient(value)
                 self._front = (self._front + 1) % width
             for set_bounds, lower, upper in new_bounds:
                 set_bounds(lower, upper)
             for set_number, value in new_numbers:
                 set_number(value)
-            for rows, position, terms, lowers, uppers in reaches:
+            for setters, position, terms, lowers, uppers in reaches:
                 known = 0.0
                 for column, back, coefficient in terms:
                     known += coefficient * past[column][-back]
-                row = rows[(front + position) % width]
-                row.SetBounds(lowers[index] - known, uppers[index] - known)
+                setters[(front + position) % width](lowers[index] - known, uppers[index] - known)
             yield
 
     def _bounds_of(self, program: Program, shape: tuple[int, int]) -> Array:
@@ -145,13 +153,13 @@ class Window:
         dial = {name: len(self.index) + index for index, name in enumerate(self.rows)}
         for reach in self._reaches:
             own = bounds[:, dial[reach.row], :, reach.position]
-            yield self.rows[reach.row], reach.position, reach.terms, *own.tolist()
+            yield self._row_setters[reach.row], reach.position, reach.terms, *own.tolist()
             own[:] = nan
 
     def solve(self, *, may_be_infeasible: bool = False) -> bool:
         """Say whether there is a solution. A warm solver can fail on a sound model: retry cold."""
         started = perf_counter()
-        status = self.solver.Solve(solver.WARM)
+        status = self._solve_warm()
         if status != solver.OPTIMAL and not (may_be_infeasible and status == solver.INFEASIBLE):
             status = self.solver.Solve(solver.COLD)
         self.solve_seconds += perf_counter() - started

@@ -58,6 +58,18 @@ class Load(Asset[assets_pb2.Load]):
         flexible = self.spec.flexible
         return flexible.share * self.peak_kw if flexible.hours else 0.0
 
+    @property
+    def _has_rivals(self) -> bool:
+        """Whether energy could be worth more elsewhere than it loses by going without.
+
+        Only then would a program shed the load and draw on its bank too, serving less than nothing.
+        """
+        study = self.study
+        alike = sum(carrier_of(load) == self.carrier for load in study.loads)
+        return bool(
+            alike > 1 or study.heaters or study.grid.export_limit_kw or study.HasField("reserve")
+        )
+
     def inputs(self) -> Mapping[str, Input]:
         inputs = {"demand_kw": Input.forecast(self.spec.demand_kw, self.spec.forecast_kw)}
         for field in (_PRICE, *_LIMITS) if self.responses else ():
@@ -74,7 +86,8 @@ class Load(Asset[assets_pb2.Load]):
         served = demand - unserved
         if self.reach_kw:
             served += self._shift(program, demand)
-            program.at_most(self.key("served"), -served, 0.0)
+            if self._has_rivals:
+                program.at_most(self.key("served"), -served, 0.0)
 
         program.supply[self.carrier] -= served
         program.count(self.name, Account.UNSERVED, self.spec.unserved_cost_per_kwh * unserved)

@@ -6,7 +6,7 @@ import numpy as np
 
 from gridloop.model.site import Site
 from gridloop.planner.limits import CO2
-from gridloop.planner.search import local, wide
+from gridloop.planner.search import guided, local, wide
 from gridloop.planner.search.terrain import Terrain
 from gridloop.v1 import study_pb2
 
@@ -15,7 +15,10 @@ _EFFORT = 600_000
 _CALL_EFFORT, _RULE_STEP_EFFORT, _COMMITTED_STEP_EFFORT = 60, 0.01, 20
 # With this many trials for each size, a search can afford to be thorough.
 _PLENTY = 100
-_SECOND_LOOK_RADIUS = 0.25
+# Within this many tolerances of the bound, the controller's loss is too small for its curvature to
+# matter, and the relaxation is model enough.
+_NEAR_ENOUGH = 10
+_SECOND_LOOK_RADIUS, _SMOOTH = 0.25, 2000
 
 
 def most_trials(site: Site, cases: int, dimensions: int) -> int:
@@ -40,19 +43,30 @@ def search(terrain: Terrain) -> None:
         return
     thorough = terrain.most_trials >= _PLENTY * dimensions
     best = terrain.best
-    gap = abs(best.cost - terrain.bound.lower) / (abs(best.cost) or 1.0)
     # Near its lowest, a cost rises with the square of the distance.
-    radius = float(np.clip(1.5 * math.sqrt(gap), 0.05, 0.4))
+    radius = float(np.clip(1.5 * math.sqrt(_gap(terrain)), 0.05, 0.4))
     if _start_may_mislead(terrain.site) or not best.appraisal.is_within_limits:
         if thorough:
             wide.evolve(terrain, int(0.7 * terrain.trials_left))
             radius = 0.05
         else:
             wide.scatter(terrain, 2 + 3 * dimensions)
+    elif not thorough and not best.appraisal.excesses:
+        guided.follow_relaxation(terrain, radius)
+        if (
+            _gap(terrain) <= _NEAR_ENOUGH * terrain.site.study.search.tolerance
+            and not terrain.unit.any()
+        ):
+            return
+        radius = 0.05
     local.refine(terrain, radius, thorough=thorough)
-    if thorough and _start_may_mislead(terrain.site):
-        # Starts and peaks make the cost jagged, so a close look can end in a small dip.
+    if thorough and _start_may_mislead(terrain.site) and terrain.site.calendar.steps < _SMOOTH:
+        # Starts and peaks make a short series' cost jagged, so a close look can end in a small dip.
         local.refine(terrain, _SECOND_LOOK_RADIUS, thorough=True)
+
+
+def _gap(terrain: Terrain) -> float:
+    return abs(terrain.best.cost - terrain.bound.lower) / (abs(terrain.best.cost) or 1.0)
 
 
 def _start_may_mislead(site: Site) -> bool:

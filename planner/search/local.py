@@ -54,12 +54,10 @@ def _gains(before: Trial, after: Trial, share: float) -> bool:
 
 
 def _around(terrain: Terrain, centre: Trial, step: Array, *, diagonals: bool) -> Iterator[Array]:
-    axes, names = np.diag(step), terrain.space.names
+    axes = np.diag(step)
     directions = list(axes)
     for first, second in combinations(range(len(step)), 2):
-        # A store and its inverter are of no use alone, so neither would ever leave zero by itself.
-        is_pair = second < len(names) and names[second] == f"{names[first]}.inverter"
-        if diagonals or is_pair:
+        if diagonals or (first, second) in terrain.pairs:
             directions.append(axes[first] + axes[second])
         if diagonals:
             directions.append(axes[first] - axes[second])

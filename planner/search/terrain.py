@@ -35,6 +35,13 @@ class Terrain:
         self.low, self.high = self.box(space.low, space.high)
         self.unit, self.price = self.point(space.unit, 0.0), self.point(space.price, 0.0)
 
+    @property
+    def pairs(self) -> list[tuple[int, int]]:
+        """Stores and their inverters. Neither is of use alone, so they leave zero only together."""
+        names = self.space.names
+        inverters = ((index, f"{name}.inverter") for index, name in enumerate(names))
+        return [(index, names.index(name)) for index, name in inverters if name in names]
+
     def point(self, sizes: Array, shadow_price: float) -> Array:
         return np.append(sizes, [shadow_price] * self._priced)
 

@@ -1,0 +1,138 @@
+"""Gridloop against itself: the solver's own time, one core, a smaller site."""
+
+import os
+import re
+import statistics
+import sys
+import time
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from pathlib import Path
+from urllib.request import ProxyHandler, build_opener
+
+import numpy as np
+
+from benchmarks.comparisons import Comparison, time_simulation, typical
+from benchmarks.processes import Usage, family_peaks_mb, run
+from benchmarks.rules import random_designs
+from gridloop.client import EmsClient, read_study
+from gridloop.model.scenarios import at_steps
+from gridloop.model.series import fill, to_array
+from gridloop.model.site import Site
+from gridloop.planner.appraisal import Candidate
+from gridloop.planner.evaluator import Evaluator
+from gridloop.server.pool import ems_pool
+from gridloop.server.services import Settings, ems_service
+from gridloop.v1.ems_pb2 import SimulateRequest
+from gridloop.v1.study_pb2 import Study
+
+FACTOR, BATCH, HELP_SECONDS = 10, 8, 0.3
+
+
+@contextmanager
+def _ems(workers: int) -> Iterator[tuple[EmsClient, str]]:
+    """A client of a new EMS service, and the address of its metrics."""
+    with (
+        ems_pool(workers) as pool,
+        ems_service(Settings(metrics="127.0.0.1:0"), pool, warm=False) as service,
+        EmsClient(service.address) as client,
+    ):
+        yield client, str(service.metrics_address)
+
+
+def _usage(seconds: float) -> Usage:
+    return Usage(seconds, tuple(sorted(family_peaks_mb(os.getpid()).values(), reverse=True)))
+
+
+def _solver_seconds(address: str) -> float:
+    with build_opener(ProxyHandler({})).open(f"http://{address}/metrics") as page:
+        return float(re.findall(r"ems_solve_seconds_sum (\S+)", page.read().decode())[0])
+
+
+def overhead(study_file: Path, repeats: int) -> Comparison:
+    request, wholes, solves = SimulateRequest(study=read_study(study_file)), [], []
+    with _ems(1) as (ems, metrics):
+        time_simulation(ems, request)
+        for _ in range(repeats):
+            before = _solver_seconds(metrics)
+            wholes.append(_usage(time_simulation(ems, request)))
+            solves.append(Usage(_solver_seconds(metrics) - before, ()))
+    note = "The second is the service's own solve-time metric, for the same calls."
+    return Comparison("a year over gRPC", "inside Solve", typical(wholes), typical(solves), note)
+
+
+def cores(study_file: Path, repeats: int) -> Comparison:
+    site = Site.from_study(read_study(study_file))
+    candidates = [Candidate.of(design) for design in random_designs(site, BATCH)]
+    runs: dict[int, list[Usage]] = {1: [], 2: []}
+    with _ems(1) as (one, _), _ems(2) as (two, _), ThreadPoolExecutor(BATCH) as threads:
+        for ems in (one, two):
+            Evaluator(site, ems, threads).appraise(candidates[:2])
+        for _ in range(repeats):
+            for workers, ems in ((1, one), (2, two)):
+                start = time.perf_counter()
+                Evaluator(site, ems, threads).appraise(candidates)
+                runs[workers].append(_usage(time.perf_counter() - start))
+    both, single = typical(runs[2]), typical(runs[1])
+    note = f"Two workers are {single.seconds / both.seconds:.2f} times as fast as one."
+    return Comparison(f"{BATCH} designs on two workers", "on one", both, single, note)
+
+
+def steps(study_file: Path, repeats: int) -> Comparison:
+    study = read_study(study_file)
+    site = Site.from_study(study)
+    count = site.calendar.steps
+    longer = at_steps(study, np.arange(FACTOR * count) % count)
+    longer.time.steps = FACTOR * count
+    large, usual = _time_year(longer, repeats), _time_year(study, repeats)
+    data_mb = 8e-6 * (FACTOR - 1) * count * (len(site.columns) + len(site.inputs))
+    note = (
+        f"The worker's peak memory grows by {large.peaks_mb[0] - usual.peaks_mb[0]:.0f} MB, "
+        f"and the series and setpoints by {data_mb:.0f} MB."
+    )
+    return Comparison(f"{FACTOR} times the steps", "the usual size", large, usual, note)
+
+
+def assets(study_file: Path, repeats: int) -> Comparison:
+    study = read_study(study_file)
+    large, usual = _time_year(_split(study), repeats), _time_year(study, repeats)
+    note = "Each asset is split into ten that differ in cost or profile, so none are twins."
+    return Comparison(f"{FACTOR} times the assets", "the usual size", large, usual, note)
+
+
+def help_time(_: Path, repeats: int) -> Comparison:
+    command = [Path(sys.executable).with_name("gridloop"), "--help"]
+    seconds = statistics.median(run(command).seconds for _ in range(3 * repeats))
+    note = "This target is a time, not a peer."
+    return Comparison(
+        "gridloop --help", "allowed", Usage(seconds, ()), Usage(HELP_SECONDS, ()), note
+    )
+
+
+def _time_year(study: Study, repeats: int) -> Usage:
+    """On a worker of its own, so that the peak memory is this study's."""
+    request = SimulateRequest(study=study)
+    with _ems(1) as (ems, _):
+        first_day = at_steps(study, np.arange(24))
+        first_day.time.ClearField("steps")
+        time_simulation(ems, SimulateRequest(study=first_day))
+        seconds = statistics.median(time_simulation(ems, request) for _ in range(repeats))
+        peaks_mb = family_peaks_mb(os.getpid())
+        return Usage(seconds, tuple(mb for pid, mb in peaks_mb.items() if pid != os.getpid()))
+
+
+def _split(study: Study) -> Study:
+    parts = Study(time=study.time, fuels=study.fuels, ems=study.ems)
+    for part in range(FACTOR):
+        for section in ("loads", "renewables", "generators", "storage"):
+            for whole in getattr(study, section):
+                own = getattr(parts, section).add()
+                own.CopyFrom(whole)
+                own.name += f"-{part}"
+                if section == "loads":
+                    fill(own.demand_kw, np.roll(to_array(whole.demand_kw), part) / FACTOR)
+                    continue
+                (own.size_kwh if section == "storage" else own.size_kw).fixed /= FACTOR
+                own.cost.per_kwh += part / 1000
+    return parts
