@@ -11,6 +11,7 @@ from gridloop.model.rules import is_map, submessages
 from gridloop.v1.study_pb2 import STRATEGY_PREDICTIVE, Ems, Study
 from gridloop.v1.values_pb2 import Series
 
+_KINDS = ("loads", "renewables", "generators", "heaters", "storage")
 _HORIZON_HOURS = 24
 _LOOK_NEARER = "shorten it, or use longer steps"
 _SHORTEN = "use longer steps, fewer time.steps or typical days"
@@ -24,13 +25,12 @@ def excess(path: str, count: int, what: str, limit: int, mend: str) -> list[Prob
 
 
 def count_assets(study: Study) -> int:
-    kinds = (study.loads, study.renewables, study.generators, study.heaters, study.storage)
-    return sum(map(len, kinds)) + study.HasField("grid")
+    kinds = (getattr(study, kind) for kind in _KINDS)
+    return sum(map(len, kinds)) + int(study.HasField("grid"))
 
 
 def count_problems(study: Study) -> list[Problem]:
-    kinds = ("loads", "renewables", "generators", "heaters", "storage")
-    longest = max(kinds, key=lambda kind: len(getattr(study, kind)))
+    longest = max(_KINDS, key=lambda kind: len(getattr(study, kind)))
     merge = "merge those that are alike"
     return [
         *excess(longest, count_assets(study), "assets in all", capacity.MAX_ASSETS, merge),
