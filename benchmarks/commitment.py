@@ -14,7 +14,7 @@ import numpy as np
 from benchmarks.comparisons import Comparison
 from benchmarks.processes import BenchmarkError, Usage, family_peaks_mb
 from gridloop.client import EmsClient, read_study
-from gridloop.client.local import local_services
+from gridloop.client.services.local import local_services
 from gridloop.model.schedule import Table, from_schedule, join, length
 from gridloop.model.series import to_array
 from gridloop.v1.ems_pb2 import SimulateRequest

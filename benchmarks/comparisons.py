@@ -14,7 +14,7 @@ from google.protobuf.json_format import MessageToDict
 
 from benchmarks.processes import ROOT, BenchmarkError, Usage, family_peaks_mb, run
 from gridloop.client import EmsClient, read_study
-from gridloop.client.local import local_services
+from gridloop.client.services.local import local_services
 from gridloop.model.site import Site
 from gridloop.v1.ems_pb2 import SimulateRequest
 

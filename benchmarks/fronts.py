@@ -16,7 +16,7 @@ import numpy as np
 from pymoo.indicators.hv import HV
 
 from gridloop.client import EmsClient, read_study
-from gridloop.client.local import local_services
+from gridloop.client.services.local import local_services
 from gridloop.model.series import Array
 from gridloop.model.site import Site
 from gridloop.planner.appraisal import Appraisal, Candidate

@@ -11,7 +11,7 @@ import numpy as np
 from benchmarks.comparisons import Comparison, ask_peer, run_plan, typical
 from benchmarks.processes import BenchmarkError, Usage, family_peaks_mb
 from gridloop.client import EmsClient, read_study
-from gridloop.client.local import local_services
+from gridloop.client.services.local import local_services
 from gridloop.model.site import Site
 from gridloop.planner.appraisal import Candidate
 from gridloop.planner.evaluator import Evaluator

@@ -18,7 +18,7 @@ import psutil
 from benchmarks import echo
 from benchmarks.processes import ROOT, BenchmarkError
 from gridloop.client import ControlClient, ServiceError, read_study
-from gridloop.client.channel import open_channel
+from gridloop.client.services.channel import open_channel
 from gridloop.model.site import Site
 from gridloop.v1.control_pb2 import (
     QUALITY_OPTIMAL,

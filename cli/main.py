@@ -5,7 +5,8 @@ from typing import Annotated
 
 import typer
 
-from gridloop.cli import (
+from gridloop.cli import settings
+from gridloop.cli.commands import (
     authoring,
     bench,
     compare,
@@ -13,7 +14,6 @@ from gridloop.cli import (
     games,
     jobs,
     serve,
-    settings,
     studies,
     sweep,
 )

@@ -49,7 +49,7 @@ def _variable(name: str) -> str:
 
 
 def _check_trace_id(value: str | None) -> str | None:
-    from gridloop.client.tracing import TRACE_ID
+    from gridloop.client.services.tracing import TRACE_ID
 
     if value and not TRACE_ID.fullmatch(value):
         raise typer.BadParameter("write up to 64 letters, digits or ._- led by a letter or digit")

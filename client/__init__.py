@@ -27,32 +27,32 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
-    from gridloop.client.connection import connect
-    from gridloop.client.control import ControlClient
-    from gridloop.client.ems import EmsClient
     from gridloop.client.errors import ServiceError
-    from gridloop.client.gameoutcome import GameOutcome
-    from gridloop.client.jobs import Job, JobsClient
-    from gridloop.client.outcome import Outcome
-    from gridloop.client.planner import PlanInterrupted, PlannerClient
-    from gridloop.client.study import read_study
+    from gridloop.client.results.gameoutcome import GameOutcome
+    from gridloop.client.results.outcome import Outcome
+    from gridloop.client.services.connection import connect
+    from gridloop.client.services.control import ControlClient
+    from gridloop.client.services.ems import EmsClient
+    from gridloop.client.services.jobs import Job, JobsClient
+    from gridloop.client.services.planner import PlanInterrupted, PlannerClient
+    from gridloop.client.studies.study import read_study
     from gridloop.model.problems import LimitError, StudyError
 else:
     # Each name loads on first use, so that `connect` can start the services before NumPy loads.
     _HOMES = {
-        "ControlClient": "gridloop.client.control",
-        "EmsClient": "gridloop.client.ems",
-        "GameOutcome": "gridloop.client.gameoutcome",
-        "Job": "gridloop.client.jobs",
-        "JobsClient": "gridloop.client.jobs",
+        "ControlClient": "gridloop.client.services.control",
+        "EmsClient": "gridloop.client.services.ems",
+        "GameOutcome": "gridloop.client.results.gameoutcome",
+        "Job": "gridloop.client.services.jobs",
+        "JobsClient": "gridloop.client.services.jobs",
         "LimitError": "gridloop.model.problems",
-        "Outcome": "gridloop.client.outcome",
-        "PlanInterrupted": "gridloop.client.planner",
-        "PlannerClient": "gridloop.client.planner",
+        "Outcome": "gridloop.client.results.outcome",
+        "PlanInterrupted": "gridloop.client.services.planner",
+        "PlannerClient": "gridloop.client.services.planner",
         "ServiceError": "gridloop.client.errors",
         "StudyError": "gridloop.model.problems",
-        "connect": "gridloop.client.connection",
-        "read_study": "gridloop.client.study",
+        "connect": "gridloop.client.services.connection",
+        "read_study": "gridloop.client.studies.study",
     }
 
     def __getattr__(name):

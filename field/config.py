@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from gridloop.client import scalars
-from gridloop.client.channel import split_address
-from gridloop.client.designs import as_planned
-from gridloop.client.document import Document
 from gridloop.client.errors import ServiceError
-from gridloop.client.resultfile import to_design
-from gridloop.client.study import FileProblem, read_study
+from gridloop.client.results.designs import as_planned
+from gridloop.client.results.resultfile import to_design
+from gridloop.client.services.channel import split_address
+from gridloop.client.studies.document import Document
+from gridloop.client.studies.study import FileProblem, read_study
 from gridloop.client.text import FileError
 from gridloop.field.devices import DeviceConfig, read_devices
 from gridloop.field.entries import Entries, between

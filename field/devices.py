@@ -6,8 +6,8 @@ from itertools import combinations, product
 from typing import Any, get_args
 
 from gridloop.client import scalars
-from gridloop.client.channel import join_address, split_address
 from gridloop.client.errors import ServiceError
+from gridloop.client.services.channel import join_address, split_address
 from gridloop.field.entries import Entries, between, finite, one_of, whole
 from gridloop.field.modbus import DeviceError, Table
 from gridloop.field.quantities import HEARTBEAT, REVERT, REVERT_SECONDS, quantities_of

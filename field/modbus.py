@@ -14,8 +14,8 @@ from pymodbus.pdu import ModbusPDU
 from pymodbus.server import ModbusTcpServer
 from pymodbus.simulator import SimData, SimDevice
 
-from gridloop.client.channel import join_address, resolve, split_address
 from gridloop.client.errors import ServiceError
+from gridloop.client.services.channel import join_address, resolve, split_address
 
 Table = Literal["holding", "input", "coil", "discrete"]
 

@@ -27,7 +27,7 @@ class Access:
 
 def is_loopback(address: str) -> bool:
     """Judged by the number that would be bound, whatever its name suggests."""
-    from gridloop.client.channel import resolve, split_address
+    from gridloop.client.services.channel import resolve, split_address
 
     return ipaddress.ip_address(resolve(split_address(address)[0])).is_loopback
 
@@ -35,7 +35,7 @@ def is_loopback(address: str) -> bool:
 def read_access(
     certificate: str | None, key: str | None, ca: str | None, tokens: str | None, insecure: bool
 ) -> Access:
-    from gridloop.client.keyfiles import (
+    from gridloop.client.services.keyfiles import (
         misconfigured,
         read_certificates,
         read_identity,

@@ -10,7 +10,7 @@ from typing import Any
 
 import grpc
 
-from gridloop.client.tracing import TRACE_KEY, adopt_trace, current_trace
+from gridloop.client.services.tracing import TRACE_KEY, adopt_trace, current_trace
 from gridloop.server.messages import Role
 
 _HEALTH = "/grpc.health.v1.Health/"

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 
 import grpc
 
-from gridloop.client.channel import join_address, resolve, split_address
 from gridloop.client.errors import ServiceError
+from gridloop.client.services.channel import join_address, resolve, split_address
 from gridloop.server.access import Access
 
 if TYPE_CHECKING:

@@ -11,7 +11,7 @@ from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from queue import SimpleQueue
 
-from gridloop.client.tracing import current_trace
+from gridloop.client.services.tracing import current_trace
 
 _MOST_WAITING = 10_000
 _FLUSH_SECONDS = 2

@@ -4,7 +4,7 @@ import pickle
 from dataclasses import dataclass, field
 from typing import IO, Literal
 
-from gridloop.client.tracing import current_trace
+from gridloop.client.services.tracing import current_trace
 from gridloop.model.problems import Problem
 
 Role = Literal["ems", "planner"]

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from google.protobuf.message import Message
 
-from gridloop.client.ems import EmsClient
+from gridloop.client.services.ems import EmsClient
 from gridloop.planner import calls
 from gridloop.planner.evaluator import Ems
 from gridloop.server.failures import parse

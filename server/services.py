@@ -12,8 +12,13 @@ from google.protobuf.descriptor import ServiceDescriptor
 from grpc_health.v1 import health, health_pb2, health_pb2_grpc
 from grpc_reflection.v1alpha import reflection
 
-from gridloop.client.channel import MESSAGE_LIMITS, join_address, split_address, split_addresses
-from gridloop.client.replicas import PING_MILLISECONDS
+from gridloop.client.services.channel import (
+    MESSAGE_LIMITS,
+    join_address,
+    split_address,
+    split_addresses,
+)
+from gridloop.client.services.replicas import PING_MILLISECONDS
 from gridloop.server import streams
 from gridloop.server.access import Access
 from gridloop.server.guard import Guard

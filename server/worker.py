@@ -7,7 +7,7 @@ import sys
 from collections.abc import Callable
 from contextlib import suppress
 
-from gridloop.client.tracing import adopt_trace
+from gridloop.client.services.tracing import adopt_trace
 from gridloop.server import messages
 from gridloop.server.lifetime import die_with
 from gridloop.server.logs import logging_as

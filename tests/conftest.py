@@ -2,7 +2,7 @@
 
 import pytest
 
-from gridloop.client.local import local_services
+from gridloop.client.services.local import local_services
 
 
 @pytest.fixture(scope="session")

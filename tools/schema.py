@@ -11,8 +11,8 @@ from typing import Any
 
 from google.protobuf.descriptor import Descriptor, EnumDescriptor, FieldDescriptor
 
-from gridloop.client.layers import EXTENDS
 from gridloop.client.scalars import choices
+from gridloop.client.studies.layers import EXTENDS
 from gridloop.model.rules import is_map, rule_of
 from gridloop.v1.network_pb2 import Network, NetworkSource
 from gridloop.v1.source_pb2 import SeriesSource

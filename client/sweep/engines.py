@@ -10,10 +10,10 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from importlib.metadata import version
 
-from gridloop.client.comparison import leaves_choices
-from gridloop.client.connection import connect
 from gridloop.client.errors import ServiceError
-from gridloop.client.planner import PlannerClient
+from gridloop.client.results.comparison import leaves_choices
+from gridloop.client.services.connection import connect
+from gridloop.client.services.planner import PlannerClient
 from gridloop.model.problems import LimitError, StudyError
 from gridloop.v1.study_pb2 import Study
 

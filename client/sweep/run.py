@@ -10,8 +10,8 @@ from importlib.metadata import version
 from pathlib import Path
 
 from gridloop.client.errors import ServiceError
-from gridloop.client.outcome import replacing
-from gridloop.client.resultfile import read_result, write_result
+from gridloop.client.results.outcome import replacing
+from gridloop.client.results.resultfile import read_result, write_result
 from gridloop.client.sweep.engines import Answer, Engine, Setback
 from gridloop.client.sweep.grid import Case
 from gridloop.model.problems import StudyError

@@ -4,7 +4,7 @@ import csv
 from collections.abc import Sequence
 from typing import TextIO
 
-from gridloop.client.dispatchfile import as_text
+from gridloop.client.results.dispatchfile import as_text
 from gridloop.client.sweep.run import Row
 from gridloop.v1.result_pb2 import Result
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from gridloop.client.dispatchfile import to_columns
+from gridloop.client.results.dispatchfile import to_columns
 from gridloop.model.calendar import Calendar
 from gridloop.model.schedule import Table, from_schedule
 from gridloop.model.series import to_array

@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
-from gridloop.client.ems import EmsClient
+from gridloop.client.services.ems import EmsClient
 from gridloop.field.bench.record import Record, Tracking
 from gridloop.field.config import read_config
 from gridloop.field.gateway.cycle import Cycle

@@ -3,7 +3,7 @@
 import logging
 from datetime import datetime
 
-from gridloop.client.control import ControlClient
+from gridloop.client.services.control import ControlClient
 from gridloop.field.config import Config
 from gridloop.field.gateway import memory
 from gridloop.model.problems import StudyError

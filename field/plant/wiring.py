@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, TextIO
 
-from gridloop.client.channel import join_address, split_address
+from gridloop.client.services.channel import join_address, split_address
 from gridloop.field.plant.device import Device
 from gridloop.field.plant.gensets import Gensets
 from gridloop.field.plant.machines import Harvester

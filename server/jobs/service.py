@@ -11,7 +11,7 @@ from google.longrunning import operations_pb2 as standard
 from google.protobuf.empty_pb2 import Empty
 from google.protobuf.message import Message
 
-from gridloop.client.tracing import current_trace
+from gridloop.client.services.tracing import current_trace
 from gridloop.model.problems import Problem, StudyError
 from gridloop.server.failures import parse
 from gridloop.server.handlers import Answer, build_handler

@@ -1,7 +1,7 @@
 import json
 
 from gridloop.client import read_study
-from gridloop.client.designs import as_planned
+from gridloop.client.results.designs import as_planned
 from gridloop.model.site import Site
 from tests.ems.support import diesel, site
 

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from gridloop.client.folder import writing_folder
+from gridloop.client.results.folder import writing_folder
 
 EARLIER = {"result.json": "old", "dispatch.csv": "old", "front.csv": "old", "notes.txt": "mine"}
 NEW = {"result.json": "new", "dispatch.csv": "new", "report.html": "new"}

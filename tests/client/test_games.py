@@ -11,7 +11,7 @@ from google.rpc import error_details_pb2
 from grpc_status import rpc_status
 
 from gridloop.client import StudyError, connect
-from gridloop.client.games import read_game
+from gridloop.client.studies.games import read_game
 from gridloop.v1 import planner_pb2
 from gridloop.v1.distribution_pb2 import DistributionStudy
 from gridloop.v1.planner_pb2_grpc import PlannerServiceStub

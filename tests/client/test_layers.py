@@ -1,7 +1,7 @@
 import pytest
 
 from gridloop.client import StudyError, read_study
-from gridloop.client.layers import Layer
+from gridloop.client.studies.layers import Layer
 
 BASE = """\
 time: {start: 2026-01-01T00:00, steps: 2}

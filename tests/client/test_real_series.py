@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from gridloop.client import StudyError, connect
-from gridloop.client.study import Reading
+from gridloop.client.studies.study import Reading
 
 FILES = Path(__file__).parents[3] / "shared" / "real-files"
 POWER = "weather/POWER_Point_Hourly_20210101_20220228_033d8678S_151d2073E_LST.csv"

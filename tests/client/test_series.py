@@ -10,7 +10,7 @@ import openpyxl
 import pytest
 
 from gridloop.client import StudyError
-from gridloop.client.study import Reading
+from gridloop.client.studies.study import Reading
 
 START = {"start": "2026-01-13T00:00"}
 PARIS = ZoneInfo("Europe/Paris")
@@ -303,5 +303,5 @@ def test_a_workbook(read, tmp_path):
 
 
 def test_a_text_file_needs_no_heavy_library():
-    code = "import sys, gridloop.client.study; print({'pandas', 'openpyxl'} & set(sys.modules))"
+    code = "import sys, gridloop.client.studies.study; print({'pandas', 'openpyxl'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

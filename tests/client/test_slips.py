@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from gridloop.client import read_study
-from gridloop.client.profile import mean_day
-from gridloop.client.slips import likely_slips
+from gridloop.client.studies.profile import mean_day
+from gridloop.client.studies.slips import likely_slips
 from gridloop.model.site import Site
 
 SUN = np.tile(0.8 * np.clip(np.sin((np.arange(24) - 5.5) * np.pi / 12), 0, None), 7)

@@ -11,7 +11,8 @@ import grpc
 import numpy as np
 import pytest
 
-from gridloop.client import EmsClient, ServiceError, StudyError, connect, read_study, stepping
+from gridloop.client import EmsClient, ServiceError, StudyError, connect, read_study
+from gridloop.client.services import stepping
 from gridloop.model import schedule
 from gridloop.model.scenarios import series_places
 from gridloop.v1.ems_pb2 import DispatchResponse, SimulateRequest, State

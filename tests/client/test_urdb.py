@@ -5,7 +5,7 @@ import json
 import pytest
 from pytest import approx
 
-from gridloop.client.urdb import read_urdb
+from gridloop.client.studies.urdb import read_urdb
 from gridloop.model.tariff.energy import rate_grid
 from gridloop.model.tariff.timetable import SUNDAY, WEEKDAY
 

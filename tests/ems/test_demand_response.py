@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from gridloop.client import read_study
-from gridloop.client.planner import PlannerClient
+from gridloop.client.services.planner import PlannerClient
 from gridloop.model.safety import violations
 from gridloop.model.site import Site
 from gridloop.v1.ems_pb2 import State

@@ -10,8 +10,8 @@ import urllib.request
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
-from gridloop.client.control import ControlClient
 from gridloop.client.errors import ServiceError
+from gridloop.client.services.control import ControlClient
 from gridloop.field.modbus import Server
 from gridloop.model.problems import StudyError
 from tests.field.devices import Plain

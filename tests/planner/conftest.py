@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from gridloop.client.planner import PlannerClient
+from gridloop.client.services.planner import PlannerClient
 
 
 @pytest.fixture(scope="session")

@@ -8,7 +8,7 @@ import pytest
 from pytest import approx
 from scipy.optimize import linprog
 
-from gridloop.cli.summary import print_summary
+from gridloop.cli.screens.summary import print_summary
 from gridloop.model.problems import LimitError, StudyError
 from gridloop.v1.exact_pb2 import REFORMULATION_DUALITY, REFORMULATION_KKT
 

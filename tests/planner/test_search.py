@@ -9,7 +9,7 @@ import pytest
 from pytest import approx
 
 from gridloop.client import read_study
-from gridloop.client.ems import EmsClient
+from gridloop.client.services.ems import EmsClient
 from gridloop.model.problems import ControllerError
 from gridloop.model.schedule import to_schedule
 from gridloop.planner import calls

@@ -7,7 +7,7 @@ import pytest
 import yaml
 from scipy import optimize, stats
 
-from gridloop.client.games import read_game
+from gridloop.client.studies.games import read_game
 from gridloop.model.problems import LimitError, StudyError
 from gridloop.model.rules import fill_defaults
 from gridloop.planner.transmission.wind import cover

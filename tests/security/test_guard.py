@@ -9,7 +9,7 @@ from grpc_reflection.v1alpha.proto_reflection_descriptor_database import (
     ProtoReflectionDescriptorDatabase,
 )
 
-from gridloop.client.channel import open_channel
+from gridloop.client.services.channel import open_channel
 from tests.security.support import TOKEN, WRONG_TOKEN
 from tests.server.support import wait_until
 

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 
 import grpc
 
-from gridloop.client.channel import open_channel
+from gridloop.client.services.channel import open_channel
 from gridloop.v1.ems_pb2 import SimulateRequest
 
 

@@ -12,10 +12,10 @@ from grpc_reflection.v1alpha.proto_reflection_descriptor_database import (
 )
 from grpc_status import rpc_status
 
-from gridloop.client.channel import open_channel
-from gridloop.client.ems import EmsClient
 from gridloop.client.errors import ServiceError, translated
-from gridloop.client.local import local_services
+from gridloop.client.services.channel import open_channel
+from gridloop.client.services.ems import EmsClient
+from gridloop.client.services.local import local_services
 from gridloop.model.problems import LimitError, StudyError
 from gridloop.v1.ems_pb2 import DispatchRequest, SimulateRequest
 from gridloop.v1.ems_pb2_grpc import EmsServiceStub

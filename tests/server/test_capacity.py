@@ -15,7 +15,7 @@ from grpc_health.v1.health_pb2 import HealthCheckRequest, HealthCheckResponse
 from grpc_health.v1.health_pb2_grpc import HealthStub
 
 from gridloop.client import read_study
-from gridloop.client.channel import open_channel
+from gridloop.client.services.channel import open_channel
 from gridloop.model import capacity
 from gridloop.model.problems import StudyError
 from gridloop.server import handlers, pool

@@ -11,7 +11,7 @@ import grpc
 import pytest
 
 from gridloop.client import ControlClient, EmsClient, ServiceError, StudyError
-from gridloop.client.channel import open_channel
+from gridloop.client.services.channel import open_channel
 from gridloop.server.streams import Streams
 from gridloop.v1.control_pb2 import QUALITY_OPTIMAL, ControlRequest, Opening, Reading
 from gridloop.v1.control_pb2_grpc import ControlServiceStub

@@ -21,7 +21,7 @@ from typer.testing import CliRunner
 
 from gridloop.cli.main import app
 from gridloop.client import LimitError, ServiceError, StudyError, connect, read_study
-from gridloop.client.channel import open_channel
+from gridloop.client.services.channel import open_channel
 from gridloop.model import capacity
 from gridloop.server.jobs import schema
 from gridloop.server.jobs.board import Board
@@ -275,7 +275,8 @@ def test_ctrl_c_keeps_the_best_so_far(desk, tmp_path):
     # Ctrl-C comes with the first news of a third design, however slow the machine.
     script = """if True:
         import contextlib, signal
-        from gridloop.cli import main, studies
+        from gridloop.cli import main
+        from gridloop.cli.commands import studies
         signal.signal(signal.SIGINT, signal.default_int_handler)
         def watch(progress):
             if progress.evaluations >= 3:

@@ -9,7 +9,7 @@ import grpc
 import pytest
 from hypothesis import HealthCheck, Phase, example, given, seed, settings
 
-from gridloop.client.channel import open_channel
+from gridloop.client.services.channel import open_channel
 from tests.server import malformed, sound
 from tests.server.support import PATIENCE_SECONDS
 

@@ -1,7 +1,7 @@
 import pytest
 
-from gridloop.client.channel import open_channel
-from gridloop.client.ems import EmsClient
+from gridloop.client.services.channel import open_channel
+from gridloop.client.services.ems import EmsClient
 from gridloop.v1.ems_pb2 import DispatchRequest, SimulateRequest
 from gridloop.v1.planner_pb2 import EvaluateRequest, PlanRequest
 from gridloop.v1.planner_pb2_grpc import PlannerServiceStub

@@ -9,10 +9,10 @@ import pytest
 from grpc_health.v1.health_pb2 import HealthCheckRequest, HealthCheckResponse
 from grpc_health.v1.health_pb2_grpc import HealthStub
 
-from gridloop.client.channel import open_channel
-from gridloop.client.ems import EmsClient
 from gridloop.client.errors import ServiceError
-from gridloop.client.local import local_services
+from gridloop.client.services.channel import open_channel
+from gridloop.client.services.ems import EmsClient
+from gridloop.client.services.local import local_services
 from gridloop.v1.ems_pb2 import SimulateRequest
 from gridloop.v1.ems_pb2_grpc import EmsServiceStub
 from tests.server.support import (
@@ -29,7 +29,7 @@ from tests.server.support import (
 
 CALLER = """
 import sys
-from gridloop.client.local import local_services
+from gridloop.client.services.local import local_services
 with local_services() as services:
     print(services.planner_address, flush=True)
     sys.stdin.read()
@@ -104,7 +104,7 @@ def test_local_services_refuse_a_malformed_ems_address():
 
 def test_a_service_imports_nothing_heavy_itself():
     script = (
-        "import sys, gridloop.cli.serve, gridloop.server.services;"
+        "import sys, gridloop.cli.commands.serve, gridloop.server.services;"
         "print(*{'numpy', 'ortools', 'prometheus_client'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True).split() == []

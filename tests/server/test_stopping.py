@@ -5,9 +5,9 @@ from concurrent.futures import ThreadPoolExecutor
 import grpc
 import pytest
 
-from gridloop.client.channel import open_channel
-from gridloop.client.ems import EmsClient
 from gridloop.client.errors import ServiceError
+from gridloop.client.services.channel import open_channel
+from gridloop.client.services.ems import EmsClient
 from gridloop.v1.ems_pb2 import DispatchRequest, SimulateRequest
 from gridloop.v1.ems_pb2_grpc import EmsServiceStub
 from gridloop.v1.planner_pb2 import EvaluateRequest

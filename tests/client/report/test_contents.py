@@ -11,7 +11,7 @@ from gridloop.client.report.contents import write_report
 from gridloop.client.report.figures import fine_percent, money
 from gridloop.client.report.palette import asset_colours
 from gridloop.client.report.subject import Subject
-from gridloop.client.study import read_study
+from gridloop.client.studies.study import read_study
 from gridloop.model.site import Site
 from tests.client.report.sites import CHOICE, awkward_names, bare, spring, trade_off
 

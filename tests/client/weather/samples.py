@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pvlib
 
-from gridloop.client.study import Reading
+from gridloop.client.studies.study import Reading
 from gridloop.model.series import to_array
 
 LATITUDE, LONGITUDE, UTC_OFFSET = 40.5, -108.5, -7

@@ -1,0 +1,84 @@
+"""`gridloop init`, `gridloop check` and `gridloop schema`: help with writing a study."""
+
+import os
+import shlex
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from gridloop.cli.commands.games import check_game
+from gridloop.cli.commands.studies import StudyFile
+from gridloop.cli.failures import ExitCode, fail, printable, reporting_failures
+
+_STARTER = Path(__file__).parents[1] / "starter"
+_STUDY, _SCHEMA = "study.yaml", "study.schema.json"
+
+
+class FileKind(StrEnum):
+    STUDY = "study"
+    DISTRIBUTION = "distribution"
+    TRANSMISSION = "transmission"
+
+
+def init(
+    folder: Annotated[
+        Path, typer.Argument(metavar="[FOLDER]", help="Where to write it.", show_default="here")
+    ] = Path(),
+) -> None:
+    """Write a commented starter study that runs as it is."""
+    study, beside = folder / _STUDY, folder / _SCHEMA
+    if os.path.lexists(study):
+        fail(ExitCode.OUTPUT, f"Error: {study} is already there; name another folder")
+    wanted = [study] if os.path.lexists(beside) else [beside, study]
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        for path in wanted:
+            with path.open("xb") as file:
+                file.write((_STARTER / path.name).read_bytes())
+    except OSError as error:
+        reason = "it is not a folder" if isinstance(error, FileExistsError) else error.strerror
+        fail(ExitCode.OUTPUT, f"Error: cannot write to {folder}: {reason}; name another folder")
+    lines = [
+        f"Wrote {study}, a study with synthetic data. Its comments show where yours goes.",
+        f"{'Wrote' if beside in wanted else 'Kept'} {beside}, which gives editors completion.",
+        "",
+        "Next:",
+        f"  gridloop check {_quoted(study)}",
+        f"  gridloop plan {_quoted(study)} --out {_quoted(folder / 'out')}",
+    ]
+    for line in lines:
+        typer.echo(printable(typer.format_filename(line)))
+
+
+def check(study: StudyFile) -> None:
+    """Validate a study without solving it, and show what was understood."""
+    with reporting_failures():
+        from gridloop.cli.screens.understood import print_understood
+        from gridloop.client.studies.games import kind_of
+        from gridloop.client.studies.slips import advising, likely_slips
+        from gridloop.client.studies.study import Reading
+        from gridloop.ems.warnings import warnings_for
+        from gridloop.model.site import Site
+
+        if kind := kind_of(study):
+            check_game(kind, study)
+            return
+        with advising():
+            reading = Reading(study)
+        site = Site.from_study(reading.study)
+        largest = {name: sizing.high for name, sizing in site.sizes.items()}
+        warnings = [*reading.warnings, *likely_slips(site), *warnings_for(site, largest)]
+        print_understood(site, reading.series, list(dict.fromkeys(warnings)))
+
+
+def schema(
+    kind: Annotated[FileKind, typer.Argument(help="The kind of file.")] = FileKind.STUDY,
+) -> None:
+    """Print the JSON Schema of a study file or a game's, for editors."""
+    typer.echo((_STARTER / f"{kind}.schema.json").read_bytes(), nl=False)
+
+
+def _quoted(path: Path) -> str:
+    return f'"{path}"' if os.name == "nt" else shlex.quote(str(path))

@@ -1,0 +1,146 @@
+"""`gridloop compare`."""
+
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from gridloop.cli.commands.studies import Ems, Planner, check_options, writing_to
+from gridloop.cli.failures import ExitCode, fail, printable, reporting_failures
+from gridloop.cli.screens.progress import showing_progress
+from gridloop.client.errors import ServiceError
+from gridloop.client.services.connection import connect
+from gridloop.model.problems import Problem, StudyError, raise_any, suggest
+
+if TYPE_CHECKING:
+    from gridloop.client import Outcome, PlannerClient
+    from gridloop.v1.result_pb2 import Result
+    from gridloop.v1.study_pb2 import Study
+
+Sources = Annotated[
+    list[Path], typer.Argument(metavar="STUDY...", help="Studies, or folders of earlier results.")
+]
+Out = Annotated[
+    Path,
+    typer.Option(metavar="DIR", help="The folder for comparison.csv and each study's results."),
+]
+Indicators = Annotated[
+    str, typer.Option(metavar="NAMES", help="Indicators to add, with commas between, or 'all'.")
+]
+
+_TABLE = "comparison.csv"
+
+
+def compare(
+    sources: Sources,
+    out: Out,
+    indicators: Indicators = "",
+    planner: Planner = None,
+    ems: Ems = None,
+) -> None:
+    """Set several studies or results side by side."""
+    from gridloop.cli.screens.sidebyside import print_comparison
+    from gridloop.client.results import comparison
+    from gridloop.client.results.outcome import replacing
+
+    check_options(out, planner, ems, files=[_TABLE])
+    wanted = read_indicators(indicators)
+    named = dict(zip(short_names(sources), sources, strict=True))
+    with reporting_failures():
+        studies, results = _read(named)
+        for name in studies:
+            check_options(out / name, planner, ems)
+        if studies:
+            with connect(planner, ems=ems) as client:
+                for name, study in studies.items():
+                    outcome = _run(client, name, named[name], study)
+                    with writing_to(out):
+                        outcome.write(out / name)
+                    results[name] = outcome.result
+    results = {name: results[name] for name in named}
+    lines = comparison.compare(results.values(), wanted)
+    print_comparison(results, lines)
+    with writing_to(out):
+        out.mkdir(parents=True, exist_ok=True)
+        with replacing(out / _TABLE) as file:
+            comparison.write_comparison(results, lines, file)
+    typer.echo(f"Wrote {printable(typer.format_filename(out / _TABLE))}")
+
+
+def read_indicators(given: str) -> Sequence[str]:
+    from gridloop.model.indicators import NAMES
+
+    names = list(dict.fromkeys(given.lower().replace(",", " ").split()))
+    for name in names:
+        if name not in (*NAMES, "all"):
+            reason = printable(f"there is no {name!r}; {suggest(name, NAMES)}")
+            fail(ExitCode.USAGE, f"Error: --indicators: {reason}")
+    return NAMES if "all" in names else names
+
+
+def short_names(sources: Sequence[Path]) -> list[str]:
+    """Short names that differ even where capitals do not count, for they also name folders."""
+    paths = [Path(os.path.normpath(source.absolute())) for source in sources]
+    if len(set(paths)) < len(paths):
+        twice = next(source for source, p in zip(sources, paths, strict=True) if paths.count(p) > 1)
+        fail(ExitCode.USAGE, f"Error: {twice} is given twice")
+    headings: list[str] = []
+    for path in paths:
+        is_folder = os.path.isdir(path)  # noqa: PTH112 - Path.is_dir raises on a name too long
+        own = path.name if is_folder else path.stem
+        if not is_folder and own in ("study", "result"):
+            own = path.parent.name
+        heading = own = own.strip(".") or "study"
+        count = 1
+        while heading.casefold() in (_TABLE, *map(str.casefold, headings)):
+            count += 1
+            heading = f"{own}-{count}"
+        headings.append(heading)
+    return headings
+
+
+def _read(named: dict[str, Path]) -> tuple[dict[str, "Study"], dict[str, "Result"]]:
+    """Read everything first, so that a mistake in the last does not wait for a plan of the rest."""
+    from gridloop.client import read_study
+    from gridloop.client.results.resultfile import read_result
+
+    studies, results, currencies = {}, {}, {}
+    problems: list[Problem] = []
+    for name, source in named.items():
+        try:
+            if os.path.isdir(source) or source.name == "result.json":  # noqa: PTH112
+                results[name] = read_result(source if source.is_file() else source / "result.json")
+                currencies[source] = results[name].currency
+            else:
+                studies[name] = read_study(source)
+                currencies[source] = studies[name].finance.currency
+        except StudyError as error:
+            # Studies that extend one base would each repeat its mistakes.
+            problems += [problem for problem in error.problems if problem not in problems]
+    if len(set(currencies.values()) - {""}) > 1:
+        found = ", ".join(f"{source} is in {one}" for source, one in currencies.items() if one)
+        problems.append(Problem("finance.currency", f"must be the same in all, but {found}"))
+    raise_any(problems)
+    return studies, results
+
+
+def _run(client: "PlannerClient", name: str, file: Path, study: "Study") -> "Outcome":
+    from gridloop.client.results.comparison import leaves_choices
+
+    with _naming(file), showing_progress("Simulating", subject=name) as progress:
+        if leaves_choices(study):
+            return client.plan(file, progress=progress)
+        return client.evaluate(file)
+
+
+@contextmanager
+def _naming(file: Path) -> Iterator[None]:
+    """Say which study failed: the line at fault may be in a base that several share."""
+    try:
+        yield
+    except (StudyError, ServiceError):
+        typer.echo(f"Stopped at {printable(str(file))}.", err=True)
+        raise

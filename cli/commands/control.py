@@ -1,0 +1,109 @@
+"""`gridloop control`: run a site's devices from the EMS."""
+
+import logging
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack
+from dataclasses import replace
+from datetime import UTC, datetime
+from pathlib import Path
+from queue import Empty, SimpleQueue
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from gridloop.cli.commands.serve import Metrics
+from gridloop.cli.failures import printable, reporting_failures
+from gridloop.cli.settings import setting
+from gridloop.client.services.credentials import read_credentials
+
+if TYPE_CHECKING:
+    from gridloop.field.config import Config
+
+_log = logging.getLogger("gridloop.field.gateway")
+
+
+def control(
+    file: Annotated[
+        Path, typer.Argument(metavar="GATEWAY", help="The study, design and devices, in YAML.")
+    ],
+    write: Annotated[
+        bool, setting("write", "Write setpoints. Without this, only watch and log.")
+    ] = False,
+    ems: Annotated[
+        str | None,
+        setting("ems", "The EMS or its replicas, in place of the file's.", metavar="HOST:PORT"),
+    ] = None,
+    metrics: Metrics = "127.0.0.1:9466",
+    cycles: Annotated[
+        int | None, setting("cycles", "Stop after so many rounds.", min=1, metavar="N")
+    ] = None,
+    check: Annotated[
+        bool, typer.Option("--check", help="Check the file and stop, without connecting.")
+    ] = False,
+    quiet: Annotated[
+        bool, setting("quiet", "Log only changes, and not a line for every round.")
+    ] = False,
+) -> None:
+    """Read meters and inverters over Modbus, and carry the EMS's setpoints to them."""
+    from gridloop.field.config import read_config
+
+    with reporting_failures():
+        config = read_config(file)
+        # A bad file would otherwise look like an EMS that is down.
+        read_credentials()
+        if check:
+            _list_devices(config)
+        else:
+            _run(replace(config, ems=ems or config.ems), write, metrics, cycles, quiet)
+
+
+def _list_devices(config: "Config") -> None:
+    for device in config.devices:
+        speaks = ", SunSpec" if device.sunspec else ""
+        typer.echo(printable(f"{device.name}: {device.address} unit {device.unit}{speaks}"))
+        for verb, registers in (("read", device.read), ("write", device.write)):
+            for name, at in registers.items():
+                order = f", {at.word_order} word order" if at.size > 1 else ""
+                place = f"{at.table} {at.address}" + ("" if at.bit is None else f" bit {at.bit}")
+                typer.echo(f"  {verb} {name}: {place}, {at.type} x {at.scale:g}{order}")
+    typer.echo("No mistakes found.")
+
+
+def _run(config: "Config", write: bool, address: str, cycles: int | None, quiet: bool) -> None:
+    from gridloop.field.gateway.journal import Journal, summary
+    from gridloop.field.gateway.loop import Gateway
+    from gridloop.field.gateway.metrics import GatewayMetrics
+    from gridloop.server.lifetime import stop_requests
+    from gridloop.server.listening import expose
+
+    journal, metrics = Journal(), GatewayMetrics(write=write)
+    with stop_requests() as stops, ExitStack() as stack:
+        if address != "off":
+            address = stack.enter_context(expose(metrics.registry, address))
+            _log.info("Metrics at http://%s/metrics", address)
+        _log.info("Writing setpoints." if write else "Only watching. Give --write to control.")
+        gateway = stack.enter_context(Gateway(config, write=write))
+        for count in _ticks(config.period_seconds, stops):
+            cycle = gateway.cycle(datetime.now(UTC))
+            metrics.record(cycle)
+            journal.record(cycle)
+            if not quiet:
+                _log.info("%s", summary(cycle))
+            if count == cycles:
+                break
+        _log.info("Stopping in the safe state." if write else "Stopping.")
+
+
+def _ticks(period_seconds: float, stops: SimpleQueue[int]) -> Iterator[int]:
+    """Count periods until told to stop. After a late round, the missed ones are not made up."""
+    count, due = 0, time.monotonic()
+    while True:
+        try:
+            stops.get(timeout=max(0.0, due - time.monotonic()))
+        except Empty:
+            count += 1
+            yield count
+            due = max(due + period_seconds, time.monotonic())
+        else:
+            return

@@ -1,0 +1,118 @@
+"""`gridloop sweep`."""
+
+import re
+from collections.abc import Sequence
+from contextlib import closing
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from gridloop.cli.commands.compare import Indicators, read_indicators, short_names
+from gridloop.cli.commands.studies import Ems, Planner, check_options, writing_to
+from gridloop.cli.failures import ExitCode, fail, printable, reporting_failures
+from gridloop.client.report.figures import counted, money
+
+if TYPE_CHECKING:
+    from gridloop.client.sweep.run import Row
+
+Studies = Annotated[list[Path], typer.Argument(metavar="STUDY...", help="The studies.")]
+Out = Annotated[
+    Path, typer.Option(metavar="DIR", help="The folder for sweep.csv, sweep.html and the results.")
+]
+Vary = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="KEY=VALUES",
+        help="Try each value, as in fuels.diesel.price=1.0,1.4,1.8. Repeat it for a grid.",
+    ),
+]
+Dask = Annotated[
+    str | None,
+    typer.Option(
+        metavar="ADDRESS", envvar="GRIDLOOP_DASK", help="Plan on this Dask scheduler's workers."
+    ),
+]
+
+_TABLE, _PAGE = "sweep.csv", "sweep.html"
+# In order of precedence: running again may cure the first, and never the last.
+_EXIT_CODES = {"failed": ExitCode.SERVICE, "invalid": ExitCode.STUDY, "infeasible": ExitCode.LIMITS}
+_DASK_ADDRESS = re.compile(r"((tcp|tls)://)?(\[[0-9a-fA-F:.]+\]|[\w.-]+):\d{1,5}")
+
+
+def sweep(
+    studies: Studies,
+    out: Out,
+    vary: Vary = None,
+    indicators: Indicators = "",
+    dask: Dask = None,
+    planner: Planner = None,
+    ems: Ems = None,
+) -> None:
+    """Plan many studies, or a grid of values, into one table."""
+    from gridloop.client.sweep import engines, grid, run
+
+    check_options(out, planner, ems, files=[_TABLE, _PAGE])
+    check_options(out / run.RESULTS, planner, ems, files=[])
+    wanted = read_indicators(indicators)
+    try:
+        cases = grid.list_cases(dict(zip(short_names(studies), studies, strict=True)), vary or ())
+    except ValueError as error:
+        fail(ExitCode.USAGE, f"Error: --vary: {error}")
+    start = partial(engines.on_this_machine, planner, ems)
+    if dask is not None:
+        if not _DASK_ADDRESS.fullmatch(dask):
+            fail(ExitCode.USAGE, f"Error: --dask: {dask!r} is no address; write tcp://HOST:PORT")
+        start = partial(engines.on_dask, dask, planner, ems, partial(typer.echo, err=True))
+
+    rows = {str(case): run.Row(case) for case in cases}
+    with reporting_failures():
+        try:
+            with writing_to(out), closing(run.run_cases(cases, out, start)) as ended:
+                for count, row in enumerate(ended, start=1):
+                    rows[str(row.case)] = row
+                    typer.echo(printable(f"[{count}/{len(cases)}] {row.case}: {_verdict(row)}"))
+        finally:
+            # What is done is worth having, even after Ctrl-C.
+            if any(row.status != "pending" for row in rows.values()):
+                _write(list(rows.values()), wanted, out)
+    _report_setbacks(list(rows.values()))
+
+
+def _verdict(row: "Row") -> str:
+    if row.result is None:
+        return row.status
+    words = [f"{money(row.result.annual_cost, row.result.currency)} a year"]
+    words += [counted(len(row.notes), "warning")] if row.notes else []
+    return ", ".join(words + ["done before"] * row.is_reused)
+
+
+def _write(rows: Sequence["Row"], indicators: Sequence[str], out: Path) -> None:
+    from gridloop.client.results.outcome import replacing
+    from gridloop.client.sweep.page import write_charts
+    from gridloop.client.sweep.table import write_table
+
+    with writing_to(out):
+        out.mkdir(parents=True, exist_ok=True)
+        for name, write in ((_TABLE, write_table), (_PAGE, write_charts)):
+            with replacing(out / name) as file:
+                write(rows, indicators, file)
+            typer.echo(f"Wrote {printable(typer.format_filename(out / name))}")
+
+
+def _report_setbacks(rows: Sequence["Row"]) -> None:
+    """Give each reason once, since a mistake in a study is in all of its cases."""
+    lost = [row for row in rows if row.setback]
+    by_reason: dict[str, list[Row]] = {}
+    for row in lost:
+        for reason in row.notes:
+            by_reason.setdefault(reason, []).append(row)
+    lines = [
+        f"{reason} (in {own[0].case if len(own) == 1 else counted(len(own), 'case')})"
+        for reason, own in by_reason.items()
+    ]
+    for status, code in _EXIT_CODES.items():
+        if any(row.status == status for row in lost):
+            share = f"{len(lost)} of {counted(len(rows), 'case')}"
+            fail(code, f"No result for {share}. A rerun plans only what is missing.", lines)

@@ -1,0 +1,1 @@
+"""What comes back, and the folder that it is written to and read from."""

@@ -1,0 +1,1 @@
+"""Calling the services: their clients, and the channels that reach them."""

@@ -1,0 +1,1 @@
+"""Reading a study or a game from its file into a request."""
