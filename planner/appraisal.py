@@ -13,7 +13,7 @@ from gridloop.planner import finance, limits
 from gridloop.planner.cases import Case
 from gridloop.planner.finance import Payments
 from gridloop.planner.operation import Operation
-from gridloop.planner.supply import Supply, examine
+from gridloop.planner.supply.examination import Supply, examine
 from gridloop.v1.study_pb2 import Ems
 
 

@@ -13,7 +13,7 @@ from gridloop.model.site import Site
 from gridloop.planner.appraisal import Appraisal, Candidate, Run
 from gridloop.planner.cases import Case, cases_of
 from gridloop.planner.operation import add_up
-from gridloop.planner.supply import examine
+from gridloop.planner.supply.examination import examine
 from gridloop.v1.ems_pb2 import SimulateRequest, SimulateResponse, State
 from gridloop.v1.indicator_pb2 import INDICATOR_ANNUAL_COST
 from gridloop.v1.study_pb2 import STRATEGY_PREDICTIVE, Study

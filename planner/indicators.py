@@ -7,7 +7,7 @@ from gridloop.model.accounts import Account
 from gridloop.model.assets.base import ELECTRICITY
 from gridloop.planner import finance, limits
 from gridloop.planner.appraisal import Appraisal
-from gridloop.planner.supply import Supply
+from gridloop.planner.supply.examination import Supply
 
 # It gives None where the figure does not exist.
 _Reading = Callable[[Appraisal], float | None]

@@ -10,11 +10,11 @@ from gridloop.model.problems import LimitError, Problem
 from gridloop.model.schedule import Table
 from gridloop.model.site import Site
 from gridloop.planner import bound as bounds
-from gridloop.planner import exact
 from gridloop.planner.appraisal import Appraisal, Candidate
 from gridloop.planner.business import start_baseline
 from gridloop.planner.carbon import under_cap
 from gridloop.planner.evaluator import Ems, Evaluator
+from gridloop.planner.exact.sizing import formulate
 from gridloop.planner.limits import CO2, YearlyLimit
 from gridloop.planner.result import to_result, to_trial
 from gridloop.planner.search.driver import most_trials, search
@@ -53,7 +53,7 @@ def choose_design(
     report(progress)
     evaluator = Evaluator(site, ems, threads, on_batch)
     is_exact = site.study.search.method == METHOD_EXACT
-    sizing = exact.formulate(site, space, evaluator.cases) if is_exact else None
+    sizing = formulate(site, space, evaluator.cases) if is_exact else None
     inquiry, cases = _inquiry(site, space), len(evaluator.cases)
     trials = inquiry.most_trials(cases) if inquiry else most_trials(site, cases, len(space.names))
     baseline = start_baseline(site, ems, threads)

@@ -75,7 +75,7 @@ class Running:
 def ems_service(settings: Settings, pool: Pool, *, warm: bool = True) -> Iterator[Running]:
     """Unless `warm`, the solver is loaded by the first call that needs it in this process."""
     if warm:
-        from gridloop.server.control_jobs import warm_up
+        from gridloop.server.calls.control import warm_up
 
         warm_up()
     answers: dict[str, Answer] = {
@@ -105,7 +105,7 @@ def _delegate(
 
 def _dispatch(request: bytes, _: grpc.ServicerContext) -> Generator[Reply, None, None]:
     """Take the step in this process, so that control never queues behind simulations."""
-    from gridloop.server.ems_jobs import dispatch
+    from gridloop.server.calls.ems import dispatch
 
     yield dispatch(request)
 

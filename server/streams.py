@@ -66,7 +66,7 @@ class Streams:
         failure = None
         try:
             self._admit(call)
-            from gridloop.server.control_jobs import control, warm_up
+            from gridloop.server.calls.control import control, warm_up
 
             warm_up()
             answers = control(call.receive(requests), metered=self._metrics is not None)

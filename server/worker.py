@@ -42,9 +42,9 @@ def _import_runner(role: str) -> Callable[[Job, Callable[[Reply], None]], None]:
     # Imports make many objects and no garbage, so collecting among them only costs time.
     gc.disable()
     if role == "ems":
-        from gridloop.server.ems_jobs import run
+        from gridloop.server.calls.ems import run
     else:
-        from gridloop.server.planner_jobs import run
+        from gridloop.server.calls.planner import run
     gc.freeze()
     gc.enable()
     return run

@@ -10,7 +10,7 @@ from gridloop.model.schedule import Table
 from gridloop.model.series import Array
 from gridloop.model.site import Site
 from gridloop.model.sizing import Design
-from gridloop.planner.reliability import Reliability, assess
+from gridloop.planner.supply.reliability import Reliability, assess
 
 # Less than this is rounding, not a shortage.
 _NOTHING_KW = 1e-6

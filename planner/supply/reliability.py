@@ -13,7 +13,7 @@ from gridloop.model.schedule import Table
 from gridloop.model.series import Array
 from gridloop.model.site import Site
 from gridloop.model.sizing import Design
-from gridloop.planner.outages import Fleet, OutageTable, joint_states
+from gridloop.planner.supply.outages import Fleet, OutageTable, joint_states
 from gridloop.v1.assets_pb2 import Failures
 
 # Less than this is rounding, not demand.

@@ -19,7 +19,7 @@ from gridloop.planner.bilevel.settings import solve_exactly, unsuitable
 from gridloop.planner.carbon import under_cap
 from gridloop.planner.cases import Case
 from gridloop.planner.evaluator import Evaluator
-from gridloop.planner.exact_checks import OR_SEARCH, exact_problems
+from gridloop.planner.exact.checks import OR_SEARCH, exact_problems
 from gridloop.planner.limits import yearly_limits
 from gridloop.planner.relaxation import account_weights
 from gridloop.planner.space import Space

@@ -9,7 +9,7 @@ from functools import cache
 from google.protobuf.json_format import ParseDict
 
 from gridloop.ems.live.session import Stream
-from gridloop.server.ems_jobs import summarise
+from gridloop.server.calls.ems import summarise
 from gridloop.server.failures import parse
 from gridloop.server.messages import Reply
 from gridloop.v1.control_pb2 import ControlRequest, Quality

@@ -1,0 +1,1 @@
+"""The exact method of sizing, for small linear studies."""

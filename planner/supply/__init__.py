@@ -1,0 +1,1 @@
+"""How well a design supplies electricity: shortages, random failures and autonomy."""

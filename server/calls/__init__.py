@@ -1,0 +1,1 @@
+"""What each service does with a call, from bytes to bytes."""
