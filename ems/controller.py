@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gridloop.ems import forecast, settings
+from gridloop.ems import forecast
 from gridloop.ems.decision import Decision, Moment
 from gridloop.ems.predictive.strategy import Predictive
 from gridloop.ems.rules.strategy import dispatch_by_rule
@@ -12,6 +12,7 @@ from gridloop.model.objective import as_weighted
 from gridloop.model.schedule import Table, length, rows
 from gridloop.model.site import Site
 from gridloop.model.sizing import Design
+from gridloop.model.strategy import is_predictive
 from gridloop.v1.ems_pb2 import State
 
 
@@ -19,7 +20,7 @@ class Controller:
     def __init__(self, site: Site, design: Design) -> None:
         site = as_weighted(site)
         self.site, self.design = site, design
-        self._predictive = Predictive(site, design) if settings.is_predictive(site) else None
+        self._predictive = Predictive(site, design) if is_predictive(site.study.ems) else None
 
     def step(self, state: State, measured: Table, moment: Moment | None = None) -> Decision:
         """Dispatch at least the first of the measured steps, and move `state` past those done.

@@ -4,11 +4,6 @@ from gridloop.model.accounts import Account
 from gridloop.model.objective import visible_weights
 from gridloop.model.site import Site
 from gridloop.model.tariff.demand import DemandCharge
-from gridloop.v1 import study_pb2
-
-
-def is_predictive(site: Site) -> bool:
-    return site.study.ems.strategy <= study_pb2.STRATEGY_PREDICTIVE
 
 
 def horizon_steps(site: Site) -> int:

@@ -12,6 +12,7 @@ from gridloop.model.scenarios import at_steps
 from gridloop.model.schedule import Table, join, rows
 from gridloop.model.site import Site
 from gridloop.model.sizing import Design
+from gridloop.model.strategy import is_predictive
 from gridloop.v1.ems_pb2 import State
 
 # A batch holds about this many steps of look-ahead for each asset: enough to spread the cost of
@@ -36,7 +37,7 @@ def simulate(site: Site, design: Design) -> Iterator[tuple[Table, Work]]:
 
 def _run(controller: Controller, state: State, end: int) -> Iterator[tuple[Table, Work]]:
     site, batch = controller.site, _RULE_BATCH_STEPS
-    if settings.is_predictive(site):
+    if is_predictive(site.study.ems):
         batch = max(1, _BATCH_SIZE // (settings.horizon_steps(site) * len(site.assets)))
     while state.step < end:
         decision = controller.step(

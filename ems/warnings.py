@@ -4,11 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gridloop.ems import merit, settings
+from gridloop.ems import merit
 from gridloop.model.objective import as_weighted
 from gridloop.model.series import to_array
 from gridloop.model.site import Site
 from gridloop.model.sizing import Design
+from gridloop.model.strategy import is_predictive
 from gridloop.model.tariff.checks import tariff_warnings
 from gridloop.v1 import study_pb2
 
@@ -28,7 +29,7 @@ def warnings_for(site: Site, design: Design) -> Iterator[str]:
         limits = load.spec.response_up_limit_kw, load.spec.response_down_limit_kw
         if not load.responses and any(limit.values for limit in limits):
             yield f"{load.name} sells no demand response until response_price_per_kw_hour is set."
-    if not settings.is_predictive(site):
+    if not is_predictive(site.study.ems):
         for load in site.loads:
             if load.reach_kw:
                 yield f"{load.name} is flexible, but only predictive dispatch moves load in time."

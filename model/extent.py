@@ -8,7 +8,8 @@ from gridloop.model import capacity
 from gridloop.model.calendar import Calendar
 from gridloop.model.problems import Problem
 from gridloop.model.rules import is_map, submessages
-from gridloop.v1.study_pb2 import STRATEGY_PREDICTIVE, Ems, Study
+from gridloop.model.strategy import is_predictive
+from gridloop.v1.study_pb2 import Ems, Study
 from gridloop.v1.values_pb2 import Series
 
 _KINDS = ("loads", "renewables", "generators", "heaters", "storage")
@@ -71,7 +72,7 @@ def live_problems(study: Study, calendar: Calendar, path: str) -> list[Problem]:
 
 
 def _width(ems: Ems, calendar: Calendar) -> int:
-    if ems.strategy > STRATEGY_PREDICTIVE:
+    if not is_predictive(ems):
         return 0
     width = calendar.steps_in(ems.horizon_hours or _HORIZON_HOURS)
     return width if calendar.endless or calendar.day_weights else min(width, calendar.steps)

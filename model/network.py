@@ -1,6 +1,7 @@
 """A network's buses by number, and its mistakes."""
 
 from collections.abc import Iterator
+from copy import deepcopy
 from itertools import pairwise
 
 from gridloop.model.capacity import MAX_BRANCHES, MAX_BUSES, MAX_STATIONS
@@ -23,8 +24,7 @@ def station_names(network: Network) -> list[str]:
 
 
 def with_defaults(network: Network) -> Network:
-    whole = Network()
-    whole.CopyFrom(network)
+    whole = deepcopy(network)
     fill_defaults(whole)
     if not whole.HasField("reference_bus"):
         whole.reference_bus = whole.buses[0].number

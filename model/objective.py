@@ -1,10 +1,11 @@
 """What a predictive controller minimises: the costs that it can see, and its own weights."""
 
+from copy import deepcopy
+
 from gridloop.model.accounts import MONEY, Account
 from gridloop.model.buses import shortfall_cost_per_kwh
 from gridloop.model.site import Site
 from gridloop.v1 import study_pb2
-from gridloop.v1.study_pb2 import Study
 
 
 def visible_weights(site: Site) -> dict[Account, float]:
@@ -28,8 +29,7 @@ def as_weighted(site: Site) -> Site:
     nox_per_g = (weights.nox_kg / cost + finance.nox_price_per_tonne / 1000) / 1000
     if not (weights.co2_kg or weights.unserved_kwh or sox_per_g or nox_per_g):
         return site
-    study = Study()
-    study.CopyFrom(site.study)
+    study = deepcopy(site.study)
     study.ems.shadow_price_per_tonne += 1000 * weights.co2_kg / cost
     if study.HasField("reserve"):
         study.reserve.shortfall_cost_per_kwh = shortfall_cost_per_kwh(site)

@@ -35,6 +35,11 @@ class ControllerError(RuntimeError):
     """An EMS answered, but with setpoints that cannot be carried out."""
 
 
+def under(path: str, problems: Iterable[Problem]) -> list[Problem]:
+    """The problems of a message, as seen from the request that holds it at `path`."""
+    return [Problem(".".join(filter(None, (path, one.path))), one.message) for one in problems]
+
+
 def raise_any(problems: Iterable[Problem]) -> None:
     if found := list(problems):
         raise StudyError(found)

@@ -80,7 +80,7 @@ class _Check:
             yield from self.generator(unit)
         for heater in site.heaters:
             kw = table[heater.key("kw")]
-            yield heater.key("kw"), kw, 0.0, self.design[heater.name]
+            yield heater.key("kw"), kw, 0.0, self.design[heater.name] * self.available(heater.name)
             self.give(HEAT, kw)
             self.give(ELECTRICITY, -kw / self.inputs[heater.key("heat_per_kwh")])
         for store in site.storage:

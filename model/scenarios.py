@@ -1,6 +1,7 @@
 """A study as one of its scenarios has it."""
 
 from collections.abc import Iterator
+from copy import deepcopy
 
 import numpy as np
 from google.protobuf.message import Message
@@ -29,8 +30,7 @@ def series_places(study: Study) -> dict[str, Place]:
 
 def at_steps(study: Study, steps: Steps) -> Study:
     """Return a copy whose series hold just these steps, in this order."""
-    picked = Study()
-    picked.CopyFrom(study)
+    picked = deepcopy(study)
     for owner, field in series_places(picked).values():
         if len((series := getattr(owner, field)).values) > 1:
             fill(series, to_array(series)[steps])
@@ -39,8 +39,7 @@ def at_steps(study: Study, steps: Steps) -> Study:
 
 def in_scenario(study: Study, scenario: Scenario) -> Study:
     """Return a copy with the scenario's changes made, and no scenarios of its own."""
-    changed = Study()
-    changed.CopyFrom(study)
+    changed = deepcopy(study)
     changed.ClearField("scenarios")
     places = _places(changed)
     for key in {*scenario.set, *scenario.scale}:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from copy import deepcopy
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, TypeVar
@@ -20,7 +21,7 @@ from gridloop.model.assets.renewable import Renewable
 from gridloop.model.assets.storage import Storage
 from gridloop.model.calendar import Calendar, Steps
 from gridloop.model.inputs import Input
-from gridloop.model.problems import Problem, raise_any, suggest
+from gridloop.model.problems import Problem, raise_any, suggest, under
 from gridloop.model.program import Program
 from gridloop.model.rules import SMALLEST, fill_defaults
 from gridloop.model.schedule import Table
@@ -41,10 +42,8 @@ class Site:
     @staticmethod
     def from_study(study: Study, *, within: str = "") -> Site:
         """Check a study and fill in its defaults. `within` is its place in a request."""
-        prefix = f"{within}." if within else ""
-        raise_any(Problem(prefix + found.path, found.message) for found in find_problems(study))
-        whole = Study()
-        whole.CopyFrom(study)
+        raise_any(under(within, find_problems(study)))
+        whole = deepcopy(study)
         for section in (whole.finance, whole.ems, whole.search):
             section.SetInParent()
         fill_defaults(whole)
@@ -58,8 +57,7 @@ class Site:
 
     def under(self, ems: Ems) -> Site:
         """The same site with other settings for its controller, which must have been checked."""
-        study = Study()
-        study.CopyFrom(self.study)
+        study = deepcopy(self.study)
         study.ems.CopyFrom(ems)
         fill_defaults(study.ems)
         return Site.of(study, self.calendar)

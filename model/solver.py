@@ -10,11 +10,15 @@ from gridloop.model.problems import Problem, StudyError
 
 
 class SolverError(StudyError):
-    """The solver failed on a model that has a solution, as it does on numbers too far apart."""
+    """The solver gave up. Nothing tells numbers too far apart from a fault, so both are named."""
 
     def __init__(self, what: str) -> None:
-        mend = "look for a price, size or limit that is millions of times larger or smaller"
-        super().__init__([Problem("study", f"{what}; {mend} than the others")])
+        causes = (
+            "look for a price, size or limit that is millions of times larger or smaller than the "
+            "others. If there is none, the study is sound and the fault is Gridloop's or its "
+            "solver's: please report it"
+        )
+        super().__init__([Problem("study", f"{what}; {causes}")])
 
 
 def new_solver() -> pywraplp.Solver:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from concurrent.futures import Executor, Future
+from copy import deepcopy
 
 import numpy as np
 
@@ -14,14 +15,12 @@ from gridloop.planner.carbon import under_cap
 from gridloop.planner.evaluator import Ems, Evaluator
 from gridloop.planner.finance import Payments
 from gridloop.v1.result_pb2 import BusinessCase, CashFlow
-from gridloop.v1.study_pb2 import Study
 from gridloop.v1.values_pb2 import Size
 
 
 def as_it_stands(site: Site) -> Site:
     """The site with nothing built, and no limits to meet."""
-    study = Study()
-    study.CopyFrom(site.study)
+    study = deepcopy(site.study)
     study.ClearField("limits")
     study.ems.ClearField("shadow_price_per_tonne")
     study.ems.ClearField("weights")

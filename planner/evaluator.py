@@ -10,13 +10,14 @@ from gridloop.model.problems import ControllerError
 from gridloop.model.safety import violations
 from gridloop.model.schedule import Table
 from gridloop.model.site import Site
+from gridloop.model.strategy import is_predictive
 from gridloop.planner.appraisal import Appraisal, Candidate, Run
 from gridloop.planner.cases import Case, cases_of
 from gridloop.planner.operation import add_up
 from gridloop.planner.supply.examination import examine
 from gridloop.v1.ems_pb2 import SimulateRequest, SimulateResponse, State
 from gridloop.v1.indicator_pb2 import INDICATOR_ANNUAL_COST
-from gridloop.v1.study_pb2 import STRATEGY_PREDICTIVE, Study
+from gridloop.v1.study_pb2 import Study
 
 _BATCH_STEPS, _MOST_IN_BATCH = 100_000, 16
 
@@ -80,7 +81,7 @@ class Evaluator:
 
     def _batch_size(self, count: int) -> int:
         """Rules are so quick that a call costs as much as a run. Still leave every worker some."""
-        if self.site.study.ems.strategy <= STRATEGY_PREDICTIVE:
+        if is_predictive(self.site.study.ems):
             return 1
         return max(min(count // 4, _BATCH_STEPS // self.site.calendar.steps, _MOST_IN_BATCH), 1)
 

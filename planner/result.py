@@ -20,7 +20,7 @@ def to_result(appraisal: Appraisal, baseline: Appraisal) -> Result:
     def total(account: Account) -> float:
         return yearly(partial(Operation.total, account=account))
 
-    served, used = total(Account.SERVED_KWH), total(Account.USED_KWH)
+    served = total(Account.SERVED_KWH)
     scenarios = list(_scenario_costs(appraisal))
     indicators, standing = measure(appraisal), measure(baseline)
     result = Result(
@@ -38,7 +38,7 @@ def to_result(appraisal: Appraisal, baseline: Appraisal) -> Result:
         curtailed_kwh=yearly(lambda one: one.curtailed_kwh),
         fuel_used=dict.fromkeys((fuel.name for fuel in site.study.fuels), 0.0),
         co2_kg=total(Account.CO2_KG),
-        renewable_share=max(1 - total(Account.FOSSIL_KWH) / used, 0.0) if used > 1e-6 else 0.0,
+        renewable_share=indicators["renewable_share"],
         reserve_shortfall_kwh=total(Account.SHORTFALL_KWH),
         shadow_price_per_tonne=appraisal.candidate.shadow_price_per_tonne,
         costs=_cost_items(appraisal),

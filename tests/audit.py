@@ -114,7 +114,8 @@ class _Audit:
     def heaters(self, spec):
         name = spec["name"]
         kw = self.table[f"{name}.kw"]
-        self.within(f"{name} output", kw, 0, self.size(name, spec["size_kw"]))
+        most = self.size(name, spec["size_kw"]) * self.series(spec.get("available", 1))
+        self.within(f"{name} output", kw, 0, most)
         self.given["heat"] += kw
         self.given["electricity"] -= kw / self.series(spec["heat_per_kwh"])
 

@@ -1,6 +1,7 @@
 """Carry a checkpoint from one reading to the next, closing the planning steps between them."""
 
 from collections.abc import Mapping
+from copy import deepcopy
 
 import numpy as np
 
@@ -33,8 +34,7 @@ def move_on(
 
 def state_now(controller: Controller, clock: Clock, memory: Checkpoint) -> State:
     """The state to decide from: flexible loads have already moved some energy in this step."""
-    state = State()
-    state.CopyFrom(memory.state)
+    state = deepcopy(memory.state)
     if flexible := [load for load in controller.site.loads if load.reach_kw and memory.means]:
         share = memory.mean_seconds / clock.step_seconds
         so_far = {key: np.array([share * mean]) for key, mean in memory.means.items()}

@@ -5,11 +5,11 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import replace
 from time import monotonic
 
-from gridloop.ems import settings
 from gridloop.ems.controller import Controller
 from gridloop.ems.decision import Decision, Moment
 from gridloop.model.safety import violations
 from gridloop.model.schedule import Table
+from gridloop.model.strategy import is_predictive
 from gridloop.v1.ems_pb2 import State
 
 # Shares of the deadline: the search among units hurries after the first, and a rule takes over
@@ -40,7 +40,7 @@ class Punctual:
                 violations(site, design, state, measured, decision.table, moment.share)
             )
 
-        if settings.is_predictive(controller.site):
+        if is_predictive(controller.site.study.ems):
             hurried = replace(moment, hurry_at=began + _HURRY * seconds)
             solved = self._solve(state, measured, hurried, began + _GIVE_UP * seconds)
             if isinstance(solved, str):

@@ -16,6 +16,7 @@ DEMAND, HEAT_DEMAND, RENEWABLE, EXPORT_LIMIT = 0, 1, 2, 3
 SHED, UNUSED, DUMPED, EXPORTED = 0, 1, 2, 3
 
 _NOTHING_KW = 1e-9
+_HALVINGS = 36
 
 
 def run(
@@ -288,7 +289,7 @@ def supply_heat(sources: Sources, stores: Stores, electric: Bus, heat: Bus, orde
         heat.free_kw += source.free_kw
     balance(sources, stores, heat, order)
 
-    load_kw, made_kw = electric.demand_kw, 0.0
+    made_kw = 0.0
     for source in sources:
         if source.kind == HEATER:
             needless = min(source.free_kw, heat.unused_kw)
@@ -296,12 +297,57 @@ def supply_heat(sources: Sources, stores: Stores, electric: Bus, heat: Bus, orde
             source.free_kw += source.kw - needless
             source.available_kw = 0.0
             made_kw += source.free_kw
-            electric.demand_kw += source.free_kw / source.heat_per_kwh
-    if made_kw > 0:
-        supply_electricity(sources, stores, electric, order, load_kw)
-        heat.free_kw = recovered_heat_kw(sources) + made_kw
-        balance(sources, stores, heat, order)
+    share = settle_heaters(sources, stores, electric, heat, order) if made_kw > 0 else 0.0
     for source in sources:
         if source.kind == HEATER:
-            source.kw = source.free_kw
+            source.kw = share * source.free_kw
     heat.dumped_kw += heat.unused_kw
+
+
+def settle_heaters(
+    sources: Sources, stores: Stores, electric: Bus, heat: Bus, order: Order
+) -> float:
+    """Settle both buses around the heaters, and return the share of their plan that is kept.
+
+    Their draw raises CHP heat, and a boiler has a minimum load, so the whole plan can be too much.
+    They are turned down until no heat is vented, unless that would shed heat.
+    """
+    load_kw = electric.demand_kw
+    if not vents_at(sources, stores, electric, heat, order, load_kw, 1.0):
+        return 1.0
+    low, high, most_shed_kw = 0.0, 1.0, heat.shed_kw + _NOTHING_KW
+    vents_anyway = vents_at(sources, stores, electric, heat, order, load_kw, 0.0)
+    if vents_anyway and heat.shed_kw <= most_shed_kw:
+        return 0.0
+    for _ in range(_HALVINGS):
+        middle = (low + high) / 2
+        if vents_at(sources, stores, electric, heat, order, load_kw, middle):
+            high = middle
+        else:
+            low = middle
+    vents_at(sources, stores, electric, heat, order, load_kw, low)
+    if heat.shed_kw <= most_shed_kw:
+        return low
+    vents_at(sources, stores, electric, heat, order, load_kw, high)
+    return high
+
+
+def vents_at(
+    sources: Sources,
+    stores: Stores,
+    electric: Bus,
+    heat: Bus,
+    order: Order,
+    load_kw: float,
+    share: float,
+) -> bool:
+    """Settle both buses with the heaters at a share of their plan. Say whether heat is vented."""
+    electric.demand_kw, made_kw = load_kw, 0.0
+    for source in sources:
+        if source.kind == HEATER:
+            made_kw += share * source.free_kw
+            electric.demand_kw += share * source.free_kw / source.heat_per_kwh
+    supply_electricity(sources, stores, electric, order, load_kw)
+    heat.free_kw = recovered_heat_kw(sources) + made_kw
+    balance(sources, stores, heat, order)
+    return heat.unused_kw + heat.dumped_kw > _NOTHING_KW

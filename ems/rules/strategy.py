@@ -90,7 +90,8 @@ def _supplies(site: Site, design: Design, state: State, inputs: Table) -> Iterat
         recent = tuple(unit.commitment.recent_units(state))
         yield _Supply(unit.name, _generator(unit, design, state), offer, recent)
     for heater in site.heaters:
-        offer = (heater.spec.cost.per_kwh, design[heater.name], inputs[heater.key("heat_per_kwh")])
+        available_kw = design[heater.name] * heater.available(inputs)
+        offer = (heater.spec.cost.per_kwh, available_kw, inputs[heater.key("heat_per_kwh")])
         yield _Supply(heater.name, Source(records.HEATER, records.HEAT_BUS, LARGEST), offer)
     if grid := site.grid:
         limit_kw = np.minimum(grid.import_limit_kw(inputs), LARGEST)

@@ -90,7 +90,7 @@ def count_output(
 
 
 def availability(
-    spec: assets_pb2.Generator | assets_pb2.Storage | assets_pb2.Grid,
+    spec: assets_pb2.Generator | assets_pb2.Heater | assets_pb2.Storage | assets_pb2.Grid,
 ) -> dict[str, Input]:
     """The input of an asset that can be out of service, where the study says when it is."""
     given = spec.HasField("available")

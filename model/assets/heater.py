@@ -4,7 +4,14 @@ from collections.abc import Iterator, Mapping
 from functools import cached_property
 
 from gridloop.model.accounts import Account
-from gridloop.model.assets.base import ELECTRICITY, HEAT, Asset, cost_problems, count_output
+from gridloop.model.assets.base import (
+    ELECTRICITY,
+    HEAT,
+    Asset,
+    availability,
+    cost_problems,
+    count_output,
+)
 from gridloop.model.inputs import Input
 from gridloop.model.problems import Problem
 from gridloop.model.program import Program, Tie
@@ -15,7 +22,7 @@ from gridloop.v1.study_pb2 import Study
 
 
 class Heater(Asset[assets_pb2.Heater]):
-    """0 <= heat <= size, for heat / heat_per_kwh of electricity"""
+    """0 <= heat <= size * available, for heat / heat_per_kwh of electricity"""
 
     quantities = ("kw",)
 
@@ -36,10 +43,11 @@ class Heater(Asset[assets_pb2.Heater]):
         return [self.sizing]
 
     def inputs(self) -> Mapping[str, Input]:
-        return {"heat_per_kwh": Input.forecast(self.spec.heat_per_kwh)}
+        return {"heat_per_kwh": Input.forecast(self.spec.heat_per_kwh), **availability(self.spec)}
 
     def formulate(self, program: Program) -> None:
-        heat = program.column(self.key("kw"), program.size(self.sizing), tie=Tie.HEATER)
+        most = program.size(self.sizing) * self.available(program.inputs)
+        heat = program.column(self.key("kw"), most, tie=Tie.HEATER)
         drawn = heat / program.inputs[self.key("heat_per_kwh")]
         program.supply[HEAT] += heat
         program.supply[ELECTRICITY] -= drawn

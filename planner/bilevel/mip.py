@@ -10,6 +10,7 @@ from ortools.linear_solver import linear_solver_pb2, pywraplp
 from scipy import sparse
 
 from gridloop.model.series import Array
+from gridloop.model.solver import SolverError
 from gridloop.planner.bilevel.game import Indices
 
 # Variables, and their coefficients.
@@ -84,7 +85,12 @@ class Mip:
         began = perf_counter()
         if hint and (start := self._solve(seconds / 4, gap, {}, hint).values) is not None:
             hint = dict(enumerate(start.tolist()))
-        return self._solve(max(seconds - (perf_counter() - began), seconds / 2), gap, hint, {})
+        left, resumed = max(seconds - (perf_counter() - began), seconds / 2), perf_counter()
+        outcome = self._solve(left, gap, hint, {})
+        # SCIP's status can be the same whether it ran out of time or gave up, so the clock decides.
+        if outcome.values is None and outcome.bound < inf and perf_counter() - resumed < 0.9 * left:
+            raise SolverError("the solver failed on the exact model")
+        return outcome
 
     def _solve(
         self, seconds: float, gap: float, hint: dict[int, float], held: dict[int, float]

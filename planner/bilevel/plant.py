@@ -10,9 +10,9 @@ from gridloop.model.matrix import Matrix, write_out
 from gridloop.model.objective import as_weighted, visible_weights
 from gridloop.model.series import Array
 from gridloop.model.site import Site
+from gridloop.model.strategy import is_predictive
 from gridloop.planner.bilevel.builder import Block, Builder, Draft
 from gridloop.planner.bilevel.game import Indices, UnsuitableError
-from gridloop.v1 import study_pb2
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ def place(builder: Builder, site: Site, sizes: Mapping[str, int], window_steps: 
 
 
 def _require_linear(site: Site) -> None:
-    if site.study.ems.strategy > study_pb2.STRATEGY_PREDICTIVE:
+    if not is_predictive(site.study.ems):
         raise UnsuitableError("a rule solves no linear program; use ems.strategy: predictive")
     for unit in site.generators:
         if unit.commitment.matters:

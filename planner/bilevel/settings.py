@@ -1,5 +1,6 @@
 """Solve a game as a study's settings say, and describe the outcome."""
 
+from copy import deepcopy
 from dataclasses import dataclass
 from math import inf
 from time import perf_counter
@@ -27,8 +28,7 @@ class Solved:
 
 def solve_exactly(game: Game, settings: ExactSettings, usual: Conditions, path: str) -> Solved:
     """Raise StudyError, at `path`, for a game that cannot be solved this way."""
-    chosen = ExactSettings()
-    chosen.CopyFrom(settings)
+    chosen = deepcopy(settings)
     fill_defaults(chosen)
     conditions, began = _NAMED.get(chosen.reformulation, usual), perf_counter()
     try:

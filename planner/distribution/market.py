@@ -1,5 +1,6 @@
 """A checked distribution study, as the arrays and sites that every method works on."""
 
+from copy import deepcopy
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -9,7 +10,7 @@ from gridloop.model.accounts import Account
 from gridloop.model.assets.base import ELECTRICITY
 from gridloop.model.calendar import Calendar
 from gridloop.model.objective import as_weighted, visible_weights
-from gridloop.model.problems import Problem, StudyError, raise_any
+from gridloop.model.problems import Problem, StudyError, raise_any, under
 from gridloop.model.rules import fill_defaults
 from gridloop.model.series import Array, fill
 from gridloop.model.site import Site
@@ -17,7 +18,6 @@ from gridloop.planner.distribution.checks import calendar_of, problems, spread
 from gridloop.planner.distribution.limits import dynamic_limits
 from gridloop.planner.distribution.response import demand_factors
 from gridloop.v1.distribution_pb2 import DistributionStudy, LoadResponse, Microgrid
-from gridloop.v1.study_pb2 import Study
 
 
 @dataclass(frozen=True)
@@ -54,9 +54,8 @@ class Market:
     @staticmethod
     def from_study(given: DistributionStudy) -> "Market":
         calendar = calendar_of(given)
-        raise_any(Problem(f"study.{one.path}", one.message) for one in problems(given, calendar))
-        study = DistributionStudy()
-        study.CopyFrom(given)
+        raise_any(under("study", problems(given, calendar)))
+        study = deepcopy(given)
         study.swarm.SetInParent()
         fill_defaults(study)
         wholesale = spread(study.wholesale_price_per_kwh, calendar.steps)
@@ -102,8 +101,7 @@ class Market:
 
 
 def _member(one: Microgrid, calendar: Calendar, factors: Array, incentive_per_kwh: float) -> Member:
-    study = Study()
-    study.CopyFrom(one.study)
+    study = deepcopy(one.study)
     study.time.steps = calendar.steps
     fill(study.grid.import_price_per_kwh, [0.0])
     fill(study.grid.export_price_per_kwh, [0.0])

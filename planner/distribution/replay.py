@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from concurrent.futures import Executor
+from copy import deepcopy
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -20,7 +21,6 @@ from gridloop.planner.evaluator import Ems
 from gridloop.planner.operation import add_up
 from gridloop.v1.distribution_pb2 import Exchange, Pricing
 from gridloop.v1.ems_pb2 import SimulateRequest, State
-from gridloop.v1.study_pb2 import Study
 from gridloop.v1.values_pb2 import Series
 
 _IMPORT = "grid.kw"
@@ -103,8 +103,7 @@ class Replayer:
 
     def _run(self, member: Member, prices: Array) -> _Run:
         """One call, in which the member lives through its steps once for each row of prices."""
-        study = Study()
-        study.CopyFrom(member.site.study)
+        study = deepcopy(member.site.study)
         _repeat(study, *prices.shape)
         study.time.steps = prices.size
         fill(study.grid.import_price_per_kwh, prices.ravel())

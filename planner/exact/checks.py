@@ -7,12 +7,12 @@ import numpy as np
 from gridloop.model.assets.kinds import specs
 from gridloop.model.capacity import MAX_EXACT_VARIABLES
 from gridloop.model.choice import objectives
-from gridloop.model.problems import Problem
+from gridloop.model.problems import Problem, under
 from gridloop.model.site import Site
 from gridloop.model.sizing import Sizing
+from gridloop.model.strategy import is_predictive
 from gridloop.planner.cases import Case
 from gridloop.v1.exact_pb2 import REFORMULATION_DUALITY
-from gridloop.v1.study_pb2 import STRATEGY_PREDICTIVE
 
 OR_SEARCH = "or leave search.method out"
 
@@ -20,14 +20,13 @@ OR_SEARCH = "or leave search.method out"
 def exact_problems(site: Site, cases: Sequence[Case]) -> list[Problem]:
     found = [*_settings(site), *_assets(site), *_extent(site, cases)]
     found += (problem for case in cases for problem in _prices(case.site))
-    return [
-        Problem(f"study.{one.path}", f"{one.message}, {OR_SEARCH}") for one in dict.fromkeys(found)
-    ]
+    advised = (Problem(one.path, f"{one.message}, {OR_SEARCH}") for one in dict.fromkeys(found))
+    return under("study", advised)
 
 
 def _settings(site: Site) -> Iterator[Problem]:
     study = site.study
-    if study.ems.strategy > STRATEGY_PREDICTIVE:
+    if not is_predictive(study.ems):
         message = "is a rule, and the exact method needs a controller that optimises"
         yield Problem("ems.strategy", f"{message}; use predictive")
     if objectives(study) != ["annual_cost"]:

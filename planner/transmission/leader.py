@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
+from copy import deepcopy
 
 import numpy as np
 
@@ -64,8 +65,7 @@ def solve(
 
 def _checked(given: TransmissionStudy) -> tuple[TransmissionStudy, Site]:
     site = Site.from_study(given.microgrid.study, within=checks.SITE)
-    study = TransmissionStudy()
-    study.CopyFrom(given)
+    study = deepcopy(given)
     study.risk.SetInParent()
     fill_defaults(study)
     raise_any(checks.problems(study, site))

@@ -1,6 +1,7 @@
 """The microgrid at a price: as the follower in the game, and as the real EMS runs it."""
 
 from concurrent.futures import Executor
+from copy import deepcopy
 from dataclasses import dataclass
 from math import inf
 
@@ -18,7 +19,6 @@ from gridloop.planner.bilevel.plant import place
 from gridloop.planner.evaluator import Ems, Evaluator
 from gridloop.planner.transmission.system import KW_PER_MW
 from gridloop.planner.transmission.wind import Wind, over_steps
-from gridloop.v1.study_pb2 import Study
 
 
 @dataclass(frozen=True)
@@ -46,8 +46,7 @@ class Microgrid:
 
     def offered(self, price_per_mw_hour: Array, *, is_wanted: bool = True) -> Site:
         """The site with the operator's offer, which is for no more than the wind can deviate."""
-        study = Study()
-        study.CopyFrom(self.site.study)
+        study = deepcopy(self.site.study)
         spec = next(load for load in study.loads if load.name == self.load)
         fill(spec.response_price_per_kw_hour, price_per_mw_hour / KW_PER_MW)
         for field, wanted_mw in (

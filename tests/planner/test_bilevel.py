@@ -8,8 +8,10 @@ import pytest
 from pytest import approx
 from scipy.optimize import linprog
 
+from gridloop.model.solver import SolverError
 from gridloop.planner.bilevel.builder import Builder, Draft
 from gridloop.planner.bilevel.game import UnsuitableError
+from gridloop.planner.bilevel.mip import Mip
 from gridloop.planner.bilevel.reformulate import Conditions, solve
 
 KNOWN = Path(__file__).parents[3] / "shared" / "real-files" / "linear-bilevel.json"
@@ -116,3 +118,10 @@ def test_a_game_too_large_is_refused():
     builder.variables(np.zeros(10_001), 1)
     with pytest.raises(UnsuitableError, match="10,001 variables"):
         solve(builder.game(), Conditions.KKT, 1)
+
+
+def test_a_solver_that_gives_up_is_not_called_late():
+    mip = Mip()
+    mip.add_cost((mip.variables(1, 0, 1), np.array([np.nan])))
+    with pytest.raises(SolverError, match=r"millions of times.*fault is Gridloop's"):
+        mip.solve(60, 0, {})

@@ -160,6 +160,20 @@ def test_years_scenarios_money_and_limits_count_as_in_an_evaluation(planner, pea
     assert (best.annual_cost > min(one.annual_cost for one in tried)) == bool(limits)
 
 
+@pytest.mark.parametrize(
+    ("limits", "pv_kw"), [({}, 0), ({"co2_tonnes": 130}, 60), ({"renewable_share": 0.55}, 90)]
+)
+def test_a_green_limit_buys_just_enough_sun(planner, peak, limits, pv_kw):
+    """Of 150 kWh in three hours, the grid gives all that the sun does not: 1.43 t a year each."""
+    pv = {"size_kw": {"max": 150, "unit": 10}, "output_per_kw": [0, 0, 1], "cost": {"capital": 900}}
+    peak |= {"renewables": [{"name": "pv", **pv}], "storage": [], "limits": limits}
+    peak["grid"] = {"import_price_per_kwh": 0.2, "co2_kg_per_kwh": 0.49}
+    result = planner.plan(peak).result
+    cost = 900 * pv_kw + 2920 * 0.2 * (150 - pv_kw)
+    assert result.design["pv"] == pv_kw
+    assert [result.annual_cost, result.exact.model_cost] == approx([cost, cost])
+
+
 def test_a_replay_that_costs_more_is_pointed_out(planner, peak):
     """At one price the model's follower shaves the peak as a favour. The real one does not."""
     peak["grid"]["import_price_per_kwh"] = 0.2

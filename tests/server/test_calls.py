@@ -16,6 +16,7 @@ from gridloop.client.errors import ServiceError, translated
 from gridloop.client.services.channel import open_channel
 from gridloop.client.services.ems import EmsClient
 from gridloop.client.services.local import local_services
+from gridloop.model.capacity import MAX_ASSETS
 from gridloop.model.problems import LimitError, StudyError
 from gridloop.v1.ems_pb2 import DispatchRequest, SimulateRequest
 from gridloop.v1.ems_pb2_grpc import EmsServiceStub
@@ -86,8 +87,8 @@ def test_a_bad_request_has_standard_details_and_a_readable_text(ems):
 
 @pytest.mark.parametrize("fuel", ["coal", "é%🔥" * 5000], ids=["short", "long"])
 def test_a_flood_of_mistakes_still_fits_the_trailers(ems, fuel):
-    study = small_study()
-    for number in range(200):
+    study, spares = small_study(), MAX_ASSETS - 2
+    for number in range(spares):
         study.generators.append(study.generators[0])
         study.generators[-1].name = f"spare{number}"
         study.generators[-1].fuel = fuel
@@ -101,7 +102,7 @@ def test_a_flood_of_mistakes_still_fits_the_trailers(ems, fuel):
         list(EmsServiceStub(channel).Simulate(SimulateRequest(study=study)))
     *listed, rest = caught.value.problems
     assert listed[0].path == "study.generators[1].fuel"
-    assert rest.message == f"and {200 - len(listed)} more"
+    assert rest.message == f"and {spares - len(listed)} more"
 
 
 def test_bytes_that_are_no_request_are_an_invalid_argument(ems):

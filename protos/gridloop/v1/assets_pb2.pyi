@@ -585,8 +585,12 @@ class Heater(_message.Message):
     HEAT_PER_KWH_FIELD_NUMBER: _builtins.int
     COST_FIELD_NUMBER: _builtins.int
     FOOTPRINT_FIELD_NUMBER: _builtins.int
+    AVAILABLE_FIELD_NUMBER: _builtins.int
+    OUTAGES_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """A name that no other asset has."""
+    outages: Global___Outages.ValueType
+    """Whether the EMS sees its outages coming."""
     @_builtins.property
     def size_kw(self) -> _values_pb2.Size:
         """Rated heat output in kW."""
@@ -603,6 +607,10 @@ class Heater(_message.Message):
     def footprint(self) -> Global___Footprint:
         """Its land and its emissions other than CO2 from fuel."""
 
+    @_builtins.property
+    def available(self) -> _values_pb2.Series:
+        """The share of its size that can run: 1 is all and 0 an outage. 1 unless given."""
+
     def __init__(
         self,
         *,
@@ -611,10 +619,12 @@ class Heater(_message.Message):
         heat_per_kwh: _values_pb2.Series | None = ...,
         cost: Global___Cost | None = ...,
         footprint: Global___Footprint | None = ...,
+        available: _values_pb2.Series | None = ...,
+        outages: Global___Outages.ValueType = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["cost", b"cost", "footprint", b"footprint", "heat_per_kwh", b"heat_per_kwh", "size_kw", b"size_kw"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["available", b"available", "cost", b"cost", "footprint", b"footprint", "heat_per_kwh", b"heat_per_kwh", "size_kw", b"size_kw"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["cost", b"cost", "footprint", b"footprint", "heat_per_kwh", b"heat_per_kwh", "name", b"name", "size_kw", b"size_kw"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["available", b"available", "cost", b"cost", "footprint", b"footprint", "heat_per_kwh", b"heat_per_kwh", "name", b"name", "outages", b"outages", "size_kw", b"size_kw"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
