@@ -44,7 +44,7 @@ TARGETS: dict[str, float | None] = {
     "cores:island": 1 / 1.7,
     "steps:island-fixed": 12.0,
     "assets:island-fixed": 25.0,
-    "help:sand-point": 1.0,
+    "help:island": 1.0,
     **dict.fromkeys(f"{kind}:island-fixed" for kind in stream.KINDS),
 }
 EXAMPLE_ROWS = ["dispatch:sand-point", "plan:sand-point"]

@@ -102,7 +102,7 @@ def assets(study_file: Path, repeats: int) -> Comparison:
 
 
 def help_time(_: Path, repeats: int) -> Comparison:
-    command = [Path(sys.executable).with_name("gridloop"), "--help"]
+    command: list[str | Path] = [Path(sys.executable).with_name("gridloop"), "--help"]
     seconds = statistics.median(run(command).seconds for _ in range(3 * repeats))
     note = "This target is a time, not a peer."
     return Comparison(

@@ -18,7 +18,9 @@ _PLENTY = 100
 # Within this many tolerances of the bound, the controller's loss is too small for its curvature to
 # matter, and the relaxation is model enough.
 _NEAR_ENOUGH = 10
-_SECOND_LOOK_RADIUS, _SMOOTH = 0.25, 2000
+_CLOSE_RADIUS, _WIDE_RADIUS = 0.05, 0.25
+# On a smooth cost, evolution need only find the right valley: to within this many tolerances.
+_SMOOTH_STEPS, _SMOOTH_SPREAD = 2000, 200
 
 
 def most_trials(site: Site, cases: int, dimensions: int) -> int:
@@ -41,32 +43,39 @@ def search(terrain: Terrain) -> None:
         _head_for_limits(terrain)
     if wide.enumerate_all(terrain):
         return
-    thorough = terrain.most_trials >= _PLENTY * dimensions
-    best = terrain.best
+    site, best = terrain.site, terrain.best.appraisal
+    thorough, tolerance = terrain.most_trials >= _PLENTY * dimensions, site.study.search.tolerance
+    jagged = thorough and _is_jagged(site)
     # Near its lowest, a cost rises with the square of the distance.
-    radius = float(np.clip(1.5 * math.sqrt(_gap(terrain)), 0.05, 0.4))
-    if _start_may_mislead(terrain.site) or not best.appraisal.is_within_limits:
+    radius = float(np.clip(1.5 * math.sqrt(_gap(terrain)), _CLOSE_RADIUS, 0.4))
+    if _start_may_mislead(site) or not best.is_within_limits:
         if thorough:
-            wide.evolve(terrain, int(0.7 * terrain.trials_left))
-            radius = 0.05
+            spread = tolerance * (2 if jagged else _SMOOTH_SPREAD)
+            wide.evolve(terrain, int(0.7 * terrain.trials_left), spread)
+            radius = _CLOSE_RADIUS if jagged else _WIDE_RADIUS
         else:
             wide.scatter(terrain, 2 + 3 * dimensions)
-    elif not thorough and not best.appraisal.excesses:
+    elif not thorough and not best.excesses:
         guided.follow_relaxation(terrain, radius)
-        if (
-            _gap(terrain) <= _NEAR_ENOUGH * terrain.site.study.search.tolerance
-            and not terrain.unit.any()
-        ):
+        if _gap(terrain) <= _NEAR_ENOUGH * tolerance and not terrain.unit.any():
             return
-        radius = 0.05
-    local.refine(terrain, radius, thorough=thorough)
-    if thorough and _start_may_mislead(terrain.site) and terrain.site.calendar.steps < _SMOOTH:
-        # Starts and peaks make a short series' cost jagged, so a close look can end in a small dip.
-        local.refine(terrain, _SECOND_LOOK_RADIUS, thorough=True)
+        radius = _CLOSE_RADIUS
+    local.refine(terrain, radius, thorough=thorough, diagonals=jagged)
+    if jagged and _start_may_mislead(site):
+        local.refine(terrain, _WIDE_RADIUS, thorough=True, diagonals=True)
 
 
 def _gap(terrain: Terrain) -> float:
     return abs(terrain.best.cost - terrain.bound.lower) / (abs(terrain.best.cost) or 1.0)
+
+
+def _is_jagged(site: Site) -> bool:
+    """Single steps show in a short series' cost, and lumps of output in that of any length."""
+    return (
+        site.calendar.steps < _SMOOTH_STEPS
+        or site.study.ems.strategy == study_pb2.STRATEGY_CYCLE_CHARGING
+        or any(unit.spec.min_load or unit.spec.start_cost for unit in site.generators)
+    )
 
 
 def _start_may_mislead(site: Site) -> bool:

@@ -18,13 +18,13 @@ _COARSE_ENOUGH, _FINEST = 0.06, 1e-5
 _MOST_MODEL_STEPS = 6
 
 
-def refine(terrain: Terrain, radius: float, *, thorough: bool) -> None:
+def refine(terrain: Terrain, radius: float, *, thorough: bool, diagonals: bool = False) -> None:
     """Go on until nearby designs cost the same. Unless `thorough`, a fruitless round is enough."""
     tolerance = terrain.site.study.search.tolerance
     while not terrain.is_done:
         centre = terrain.best
         step = np.maximum(radius * terrain.scale(centre), terrain.unit)
-        polled = terrain.try_out(_around(terrain, centre, step, diagonals=thorough))
+        polled = terrain.try_out(_around(terrain, centre, step, diagonals=diagonals))
         for _ in range(_MOST_MODEL_STEPS):
             before = terrain.best
             if terrain.is_done:

@@ -42,17 +42,15 @@ def enumerate_all(terrain: Terrain) -> bool:
 
 def scatter(terrain: Terrain, count: int) -> list[Trial]:
     """Try designs spread evenly over those that could be cheaper."""
-    from scipy.stats import qmc
-
     low, high = open_box(terrain)
-    spread = qmc.Halton(len(low), rng=terrain.site.study.search.seed).random(30 * count)
+    spread = _evenly(30 * count, len(low), terrain.site.study.search.seed)
     # Some lie on the box's faces: not building a thing is a design of its own.
     points = [terrain.snap(low + (1.2 * one - 0.15).clip(0, 1) * (high - low)) for one in spread]
     return [trial for trial in terrain.try_out(_hopeful(terrain, points)[:count]) if trial]
 
 
-def evolve(terrain: Terrain, most_trials: int) -> None:
-    """Differential evolution, a generation at a time, from the best designs so far."""
+def evolve(terrain: Terrain, most_trials: int, spread: float) -> None:
+    """Differential evolution from the best designs so far, until their costs are this close."""
     from scipy.optimize import differential_evolution
 
     size = max(_POPULATION_PER_SIZE * len(terrain.low), 10)
@@ -75,13 +73,28 @@ def evolve(terrain: Terrain, most_trials: int) -> None:
         strategy="randtobest1bin",
         recombination=0.9,
         maxiter=most_trials // size * 2,
-        tol=2 * terrain.site.study.search.tolerance,
+        tol=spread,
         callback=lambda *_: terrain.is_done or terrain.trials_left - size < stop_at,
         polish=False,
         vectorized=True,
         updating="deferred",
         rng=terrain.site.study.search.seed,
     )
+
+
+def _evenly(count: int, dimensions: int, seed: int) -> Array:
+    """Points in the unit cube, any first few of which cover it evenly: the R_d sequence.
+
+    SciPy has such sequences, but takes longer to import them than a rule takes for 100 years.
+    """
+    ratio = 2.0
+    for _ in range(50):
+        ratio = (1 + ratio) ** (1 / (dimensions + 1))
+    strides = ratio ** -np.arange(1.0, dimensions + 1)
+    points: Array = (
+        np.random.default_rng(seed).random(dimensions) + np.outer(range(count), strides)
+    ) % 1
+    return points
 
 
 def _hopeful(terrain: Terrain, points: list[Array]) -> list[Array]:
