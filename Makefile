@@ -19,7 +19,7 @@ PROTOS := $(wildcard protos/gridloop/*/*.proto)
 # The kinds of file that have a JSON Schema, cli/starter/KIND.schema.json.
 SCHEMAS := study distribution transmission
 
-.PHONY: help install demo test check lint types format stubs reference wheel bench constraints links
+.PHONY: help install demo test docs check lint types format stubs reference wheel bench constraints links
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z]+:.*## / {printf "make %-12s %s\n", $$1, $$2}' Makefile
@@ -29,8 +29,11 @@ install: $(TOOLS) ## Make .venv, with Gridloop and the development tools
 demo: $(PRODUCT) ## Plan the Sand Point example into out/sand-point
 	$(BIN)/gridloop plan examples/sand-point/study.yaml --out out/sand-point
 
-test: $(TOOLS) ## Run the tests; ARGS go to pytest
-	$(BIN)/pytest $(ARGS)
+test: $(TOOLS) ## Run the tests on two workers; ARGS go to pytest
+	$(BIN)/pytest -n 2 --dist loadfile $(ARGS)
+
+docs: $(TOOLS) ## Run the commands that the docs show; ARGS are pages
+	$(BIN)/python -m tools.run_docs $(ARGS)
 
 check: lint types test ## Run lint, types and test
 
