@@ -11,6 +11,7 @@ import numpy as np
 from gridloop.model.accounts import Account
 from gridloop.model.assets.base import ELECTRICITY, HEAT
 from gridloop.model.assets.grid import Grid
+from gridloop.model.assets.storage import Storage
 from gridloop.model.expression import Expression
 from gridloop.model.program import Program, Tie, variable
 from gridloop.model.schedule import Table
@@ -42,6 +43,8 @@ def balance(site: Site, program: Program, carrier: str) -> None:
     # One store may refill another that is faster, but not merely to be rid of energy.
     for giver, taker in permutations(stores, 2):
         program.exclude(giver.key("discharge"), taker.key("charge"), unless_priced=carrier)
+    if carrier == ELECTRICITY and site.grid and _could_gain_by_looping(site.grid, program):
+        _forbid_loops(site.grid, stores, program)
     program.equal(balance_row(carrier), program.supply[carrier], dumped)
     program.setpoints[f"{carrier}.dumped_kw"] = dumped
 
@@ -49,6 +52,32 @@ def balance(site: Site, program: Program, carrier: str) -> None:
 def _could_buy_to_dump(grid: Grid, program: Program) -> bool:
     """It pays only at a negative price, and a row that never binds still slows every solve."""
     return bool((program.inputs[grid.key("import_price_per_kwh")] < 0).any())
+
+
+def _could_gain_by_looping(grid: Grid, program: Program) -> bool:
+    bought, sold = (
+        program.inputs[grid.key(f"{way}_price_per_kwh")] for way in ("import", "export")
+    )
+    return _could_buy_to_dump(grid, program) or bool(
+        grid.spec.export_limit_kw and (sold > bought).any()
+    )
+
+
+def _forbid_loops(grid: Grid, stores: list[Storage], program: Program) -> None:
+    """What is linear of "never both ways at once", for the steps in which that is not enforced.
+
+    Otherwise a bound, or the far end of a window, earns by selling what it is buying.
+    """
+    for store in stores:
+        both_ways = variable(store.key("charge")) + variable(store.key("discharge"))
+        program.at_most(store.key("one_way"), both_ways, store.power_kw(program.size))
+    if grid.spec.export_limit_kw:
+        own = {
+            term: coefficient
+            for term, coefficient in program.supply[ELECTRICITY].terms.items()
+            if np.all(coefficient > 0) and term[0] != grid.key("import")
+        }
+        program.at_most(grid.key("one_way"), variable(grid.key("export")), Expression(own))
 
 
 def keep_reserve(site: Site, program: Program) -> None:

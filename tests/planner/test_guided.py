@@ -40,3 +40,9 @@ def test_a_few_trials_drop_a_battery_that_only_foresight_could_use(client):
     assert few.foresight.design["battery"] > 3
     assert few.design["battery"] == 0
     assert few.annual_cost == approx(many.annual_cost, rel=5e-4)
+
+
+def test_the_bound_does_not_sell_what_it_is_buying(client):
+    grid = {"import_price_per_kwh": 0.1, "export_price_per_kwh": 0.12, "export_limit_kw": 50}
+    result = client.plan(site([10] * 4, grid=grid)).result
+    assert result.lower_bound == approx(result.annual_cost) == approx(8760)
