@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from google.protobuf.message import Message
 
 from gridloop.model import capacity
+from gridloop.model.assets.kinds import SECTIONS
 from gridloop.model.calendar import Calendar
 from gridloop.model.problems import Problem
 from gridloop.model.rules import is_map, submessages
@@ -12,7 +13,6 @@ from gridloop.model.strategy import is_predictive
 from gridloop.v1.study_pb2 import Ems, Study
 from gridloop.v1.values_pb2 import Series
 
-_KINDS = ("loads", "renewables", "generators", "heaters", "storage")
 _HORIZON_HOURS = 24
 _LOOK_NEARER = "shorten it, or use longer steps"
 _SHORTEN = "use longer steps, fewer time.steps or typical days"
@@ -26,12 +26,12 @@ def excess(path: str, count: int, what: str, limit: int, mend: str) -> list[Prob
 
 
 def count_assets(study: Study) -> int:
-    kinds = (getattr(study, kind) for kind in _KINDS)
+    kinds = (getattr(study, kind) for kind in SECTIONS)
     return sum(map(len, kinds)) + int(study.HasField("grid"))
 
 
 def count_problems(study: Study) -> list[Problem]:
-    longest = max(_KINDS, key=lambda kind: len(getattr(study, kind)))
+    longest = max(SECTIONS, key=lambda kind: len(getattr(study, kind)))
     merge = "merge those that are alike"
     return [
         *excess(longest, count_assets(study), "assets in all", capacity.MAX_ASSETS, merge),

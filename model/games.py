@@ -8,7 +8,7 @@ from gridloop.model.calendar import time_problems
 from gridloop.model.capacity import MAX_MICROGRIDS
 from gridloop.model.extent import excess
 from gridloop.model.network import network_problems
-from gridloop.model.problems import Problem, raise_any
+from gridloop.model.problems import Problem, nested, raise_any
 from gridloop.model.rules import rule_problems, submessages
 from gridloop.model.validation import find_problems
 from gridloop.v1.network_pb2 import Network
@@ -42,4 +42,4 @@ def _inner_problems(message: Message, path: str) -> Iterator[Problem]:
         else:
             yield from _inner_problems(inner, place)
             continue
-        yield from (Problem(f"{place}.{p.path}".rstrip("."), p.message) for p in found)
+        yield from nested(place, found)

@@ -35,7 +35,7 @@ class ControllerError(RuntimeError):
     """An EMS answered, but with setpoints that cannot be carried out."""
 
 
-def under(path: str, problems: Iterable[Problem]) -> list[Problem]:
+def nested(path: str, problems: Iterable[Problem]) -> list[Problem]:
     """The problems of a message, as seen from the request that holds it at `path`."""
     return [Problem(".".join(filter(None, (path, one.path))), one.message) for one in problems]
 

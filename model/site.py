@@ -21,7 +21,7 @@ from gridloop.model.assets.renewable import Renewable
 from gridloop.model.assets.storage import Storage
 from gridloop.model.calendar import Calendar, Steps
 from gridloop.model.inputs import Input
-from gridloop.model.problems import Problem, raise_any, suggest, under
+from gridloop.model.problems import Problem, nested, raise_any, suggest
 from gridloop.model.program import Program
 from gridloop.model.rules import SMALLEST, fill_defaults
 from gridloop.model.schedule import Table
@@ -42,7 +42,7 @@ class Site:
     @staticmethod
     def from_study(study: Study, *, within: str = "") -> Site:
         """Check a study and fill in its defaults. `within` is its place in a request."""
-        raise_any(under(within, find_problems(study)))
+        raise_any(nested(within, find_problems(study)))
         whole = deepcopy(study)
         for section in (whole.finance, whole.ems, whole.search):
             section.SetInParent()

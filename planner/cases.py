@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridloop.model.extent import case_problems
-from gridloop.model.problems import raise_any, under
+from gridloop.model.problems import nested, raise_any
 from gridloop.model.scenarios import in_scenario
 from gridloop.model.series import Array, fill, to_array
 from gridloop.model.site import Site
@@ -36,7 +36,7 @@ def cases_of(site: Site) -> list[Case]:
     """The first case is the first year of the first scenario."""
     study, years = site.study, simulated_years(site.study)
     too_many = case_problems(study, site.calendar, len(years))
-    raise_any(under("study", too_many))
+    raise_any(nested("study", too_many))
     scenarios = list(study.scenarios) or [Scenario(weight=1)]
     total = sum(scenario.weight for scenario in scenarios)
     every_year = finance.project_years(study.finance)

@@ -20,7 +20,6 @@ def to_result(appraisal: Appraisal, baseline: Appraisal) -> Result:
     def total(account: Account) -> float:
         return yearly(partial(Operation.total, account=account))
 
-    served = total(Account.SERVED_KWH)
     scenarios = list(_scenario_costs(appraisal))
     indicators, standing = measure(appraisal), measure(baseline)
     result = Result(
@@ -28,10 +27,10 @@ def to_result(appraisal: Appraisal, baseline: Appraisal) -> Result:
         currency=site.study.finance.currency,
         annual_cost=appraisal.annual_cost,
         net_present_cost=appraisal.annual_cost * finance.annuity_factor(site.study.finance),
-        lcoe=appraisal.annual_cost / served if served > 1e-6 else None,
+        lcoe=indicators.get("lcoe"),
         operating_cost=yearly(lambda one: sum(one.bills.values())),
         capital_cost=limits.capital_cost(site, design),
-        served_kwh=served,
+        served_kwh=total(Account.SERVED_KWH),
         unserved_kwh=total(Account.UNSERVED_KWH),
         unserved_hours=yearly(lambda one: one.unserved_hours),
         longest_shortage_hours=max(run.operation.longest_shortage_hours for run in appraisal.runs),

@@ -12,7 +12,7 @@ from gridloop.model.assets.renewable import Renewable
 from gridloop.model.assets.storage import Storage
 from gridloop.v1.study_pb2 import Study
 
-_SECTIONS: dict[str, type[Asset[Any]]] = {
+SECTIONS: dict[str, type[Asset[Any]]] = {
     "loads": Load,
     "renewables": Renewable,
     "generators": Generator,
@@ -23,7 +23,7 @@ _SECTIONS: dict[str, type[Asset[Any]]] = {
 
 def specs(study: Study) -> Iterator[tuple[type[Asset[Any]], str, Any, str]]:
     """Yield each asset's class, name, message and path."""
-    for section, kind in _SECTIONS.items():
+    for section, kind in SECTIONS.items():
         for index, spec in enumerate(getattr(study, section)):
             yield kind, spec.name, spec, f"{section}[{index}]"
     if study.HasField("grid"):

@@ -10,7 +10,7 @@ from gridloop.model.accounts import Account
 from gridloop.model.assets.base import ELECTRICITY
 from gridloop.model.calendar import Calendar
 from gridloop.model.objective import as_weighted, visible_weights
-from gridloop.model.problems import Problem, StudyError, raise_any, under
+from gridloop.model.problems import Problem, StudyError, nested, raise_any
 from gridloop.model.rules import fill_defaults
 from gridloop.model.series import Array, fill
 from gridloop.model.site import Site
@@ -54,7 +54,7 @@ class Market:
     @staticmethod
     def from_study(given: DistributionStudy) -> "Market":
         calendar = calendar_of(given)
-        raise_any(under("study", problems(given, calendar)))
+        raise_any(nested("study", problems(given, calendar)))
         study = deepcopy(given)
         study.swarm.SetInParent()
         fill_defaults(study)

@@ -7,7 +7,7 @@ import numpy as np
 from gridloop.model.assets.kinds import specs
 from gridloop.model.capacity import MAX_EXACT_VARIABLES
 from gridloop.model.choice import objectives
-from gridloop.model.problems import Problem, under
+from gridloop.model.problems import Problem, nested
 from gridloop.model.site import Site
 from gridloop.model.sizing import Sizing
 from gridloop.model.strategy import is_predictive
@@ -21,7 +21,7 @@ def exact_problems(site: Site, cases: Sequence[Case]) -> list[Problem]:
     found = [*_settings(site), *_assets(site), *_extent(site, cases)]
     found += (problem for case in cases for problem in _prices(case.site))
     advised = (Problem(one.path, f"{one.message}, {OR_SEARCH}") for one in dict.fromkeys(found))
-    return under("study", advised)
+    return nested("study", advised)
 
 
 def _settings(site: Site) -> Iterator[Problem]:

@@ -59,7 +59,7 @@ def test_a_rounded_design_is_not_promised_a_penalty(planner, flat):
 def test_a_limit_that_cannot_be_met_is_named(planner, flat, limits, named):
     flat["generators"][0] |= {"size_kw": {"min": 2, "max": 8}, "cost": {"capital": 500}}
     with pytest.raises(LimitError) as caught:
-        planner.plan(flat | {"limits": limits})
+        planner.plan(flat | {"limits": limits, "search": {"max_evaluations": 12}})
     assert [problem.path.split(".")[-1] for problem in caught.value.problems] == [named]
 
 

@@ -1,14 +1,20 @@
 """Hypothesis strategies that follow the message types, so that a new field is tried unasked."""
 
+import os
 from copy import deepcopy
 from math import inf, nan
 
+import grpc
 from google.protobuf.descriptor import FieldDescriptor
+from hypothesis import HealthCheck, Phase, example, given, seed, settings
 from hypothesis import strategies as st
 
 from gridloop.model.games import game_problems
 from gridloop.model.rules import is_map, out_of_range, rule_of
+from tests.server.support import PATIENCE_SECONDS
 
+FACTOR = int(os.environ.get("GRIDLOOP_FUZZ_FACTOR", "1"))
+ANSWERS = {"OK", "INVALID_ARGUMENT", "FAILED_PRECONDITION"}
 _EXTREMES = (0, 1, 0.5, 2, 5e-324, 1e-300, 1e-12, 1e-6, 1e6, 1e9, 1e12, -1, -1e12, 1e300, inf, nan)
 _WORDS = (
     *("", " ", ".", "\0", "é" * 300, "grid", "town", "pv", "genset", "battery", "gas", "coal"),
@@ -146,3 +152,32 @@ def requests(sound):
 
 def _encode(message):
     return message.SerializeToString(deterministic=True)
+
+
+def send(channel, method, messages):
+    """On the wire every call is a stream of messages each way, so one kind of stub does for all."""
+    try:
+        list(channel.stream_stream(method)(iter(messages), timeout=PATIENCE_SECONDS))
+    except grpc.RpcError as error:
+        return error.code().name, error.details()
+    return "OK", ""
+
+
+def fuzz(outcome, sound, count, also=()):
+    """Check that so many malformed requests are each answered or refused."""
+
+    @seed(8)
+    @settings(
+        max_examples=count * FACTOR,
+        deadline=None,
+        database=None,
+        phases=[Phase.explicit, Phase.generate],
+        suppress_health_check=list(HealthCheck),
+    )
+    @given(requests(sound))
+    @example(b"")
+    def check(request):
+        code, details = outcome(request)
+        assert code in {*ANSWERS, *also}, details
+
+    check()
