@@ -9,8 +9,8 @@ from typing import Annotated
 import typer
 
 from gridloop.cli.commands.games import check_game
-from gridloop.cli.commands.studies import StudyFile
 from gridloop.cli.failures import ExitCode, fail, printable, reporting_failures
+from gridloop.cli.options import StudyFile
 
 _STARTER = Path(__file__).parents[1] / "starter"
 _STUDY, _SCHEMA = "study.yaml", "study.schema.json"
@@ -24,7 +24,7 @@ class FileKind(StrEnum):
 
 def init(
     folder: Annotated[
-        Path, typer.Argument(metavar="[FOLDER]", help="Where to write it.", show_default="here")
+        Path, typer.Argument(metavar="FOLDER", help="Where to write it.", show_default="here")
     ] = Path(),
 ) -> None:
     """Write a commented starter study that runs as it is."""
@@ -53,7 +53,7 @@ def init(
 
 
 def check(study: StudyFile) -> None:
-    """Validate a study without solving it, and show what was understood."""
+    """Show what was understood of a study, and any mistakes."""
     with reporting_failures():
         from gridloop.cli.screens.understood import print_understood
         from gridloop.client.studies.games import kind_of
@@ -74,9 +74,11 @@ def check(study: StudyFile) -> None:
 
 
 def schema(
-    kind: Annotated[FileKind, typer.Argument(help="The kind of file.")] = FileKind.STUDY,
+    kind: Annotated[
+        FileKind, typer.Argument(metavar="KIND", help="The kind of file.")
+    ] = FileKind.STUDY,
 ) -> None:
-    """Print the JSON Schema of a study file or a game's, for editors."""
+    """Print the JSON Schema of a study or a game, for editors."""
     typer.echo((_STARTER / f"{kind}.schema.json").read_bytes(), nl=False)
 
 

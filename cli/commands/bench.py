@@ -5,16 +5,19 @@ import math
 from contextlib import nullcontext
 from dataclasses import asdict
 from datetime import UTC, datetime
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from gridloop.cli.commands.serve import Insecure
-from gridloop.cli.commands.studies import Design, Ems, StudyFile, check_options, writing_to
 from gridloop.cli.failures import ExitCode, fail, printable, reporting_failures
+from gridloop.cli.options import Design, Ems, StudyFile, check_options
+from gridloop.cli.output import save
 from gridloop.cli.screens.progress import showing_progress
 from gridloop.cli.settings import setting
+from gridloop.client.results.folder import Writer
 from gridloop.client.services.local import local_services
 from gridloop.model.problems import StudyError
 
@@ -74,7 +77,9 @@ def plant(
     config: Annotated[
         Path, setting("config", "Where to write the gateway's configuration.", metavar="FILE")
     ] = Path("gateway.yaml"),
-    speed: Annotated[float, setting("speed", _SPEED_HELP, callback=_positive)] = 1.0,
+    speed: Annotated[
+        float, setting("speed", _SPEED_HELP, metavar="FACTOR", callback=_positive)
+    ] = 1.0,
     start: Annotated[
         float | None, _time("How far into the study to begin.", "now", "GRIDLOOP_START")
     ] = None,
@@ -112,7 +117,9 @@ def hil(
     period: Annotated[float | None, _time("Plant time between readings.", "one step")] = None,
     speed: Annotated[
         float | None,
-        typer.Option(callback=_positive, help=_SPEED_HELP, show_default="lockstep"),
+        typer.Option(
+            metavar="FACTOR", callback=_positive, help=_SPEED_HELP, show_default="lockstep"
+        ),
     ] = None,
     deadline: Annotated[
         float | None, _time("Real time in which the EMS, or a device, must answer.", "1s")
@@ -125,17 +132,27 @@ def hil(
     ] = None,
     max_cost_gap: Annotated[
         float | None,
-        typer.Option(min=0, metavar="PERCENT", help="Fail beyond this.", show_default="0.5"),
+        typer.Option(
+            min=0,
+            metavar="PERCENT",
+            help="Fail if the cost strays further from the simulation's.",
+            show_default="0.5",
+        ),
     ] = None,
     max_tracking_error: Annotated[
         float | None,
-        typer.Option(min=0, metavar="PERCENT", help="Fail beyond this.", show_default="1"),
+        typer.Option(
+            min=0,
+            metavar="PERCENT",
+            help="Fail if delivery strays further from the setpoints.",
+            show_default="1",
+        ),
     ] = None,
     max_missed: Annotated[
-        int, typer.Option(min=0, metavar="COUNT", help="Fail beyond this many missed deadlines.")
+        int, typer.Option(min=0, metavar="N", help="Fail beyond this many missed deadlines.")
     ] = 0,
 ) -> None:
-    """Run a simulated plant, the gateway and the EMS together, and check the outcome.
+    """Test the gateway and the EMS against a simulated plant.
 
     With --fault, cost and tracking are checked only where their option is given.
     """
@@ -235,10 +252,9 @@ def _announce(served: "Plant", config: Path) -> None:
 def _write_report(site: "Site", trial: "Trial", report: "Report", out: Path) -> None:
     from gridloop.client.results.dispatchfile import to_columns, write_dispatch
 
-    summary, dispatch = (out / name for name in _FILES)
-    with writing_to(out):
-        out.mkdir(parents=True, exist_ok=True)
-        summary.write_text(json.dumps(asdict(report), indent=2) + "\n", encoding="utf-8")
-        with dispatch.open("w", encoding="utf-8", newline="") as file:
-            write_dispatch(site.calendar.timestamps(), to_columns(site, trial.delivered), file)
-    typer.echo(printable(f"Wrote {summary} and {dispatch}"))
+    stamps, columns = site.calendar.timestamps(), to_columns(site, trial.delivered)
+    writers: dict[str, Writer] = {
+        "report.json": lambda file: print(json.dumps(asdict(report), indent=2), file=file),
+        "dispatch.csv": partial(write_dispatch, stamps, columns),
+    }
+    save(out, writers)

@@ -3,13 +3,15 @@
 import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from gridloop.cli.commands.studies import Ems, Planner, check_options, writing_to
 from gridloop.cli.failures import ExitCode, fail, printable, reporting_failures
+from gridloop.cli.options import Ems, Planner, check_options
+from gridloop.cli.output import save, writing_to
 from gridloop.cli.screens.progress import showing_progress
 from gridloop.client.errors import ServiceError
 from gridloop.client.services.connection import connect
@@ -21,7 +23,7 @@ if TYPE_CHECKING:
     from gridloop.v1.study_pb2 import Study
 
 Sources = Annotated[
-    list[Path], typer.Argument(metavar="STUDY...", help="Studies, or folders of earlier results.")
+    list[Path], typer.Argument(metavar="STUDY", help="Studies, or folders of earlier results.")
 ]
 Out = Annotated[
     Path,
@@ -44,7 +46,6 @@ def compare(
     """Set several studies or results side by side."""
     from gridloop.cli.screens.sidebyside import print_comparison
     from gridloop.client.results import comparison
-    from gridloop.client.results.outcome import replacing
 
     check_options(out, planner, ems, files=[_TABLE])
     wanted = read_indicators(indicators)
@@ -63,11 +64,7 @@ def compare(
     results = {name: results[name] for name in named}
     lines = comparison.compare(results.values(), wanted)
     print_comparison(results, lines)
-    with writing_to(out):
-        out.mkdir(parents=True, exist_ok=True)
-        with replacing(out / _TABLE) as file:
-            comparison.write_comparison(results, lines, file)
-    typer.echo(f"Wrote {printable(typer.format_filename(out / _TABLE))}")
+    save(out, {_TABLE: partial(comparison.write_comparison, results, lines)})
 
 
 def read_indicators(given: str) -> Sequence[str]:

@@ -45,7 +45,7 @@ def control(
         bool, setting("quiet", "Log only changes, and not a line for every round.")
     ] = False,
 ) -> None:
-    """Read meters and inverters over Modbus, and carry the EMS's setpoints to them."""
+    """Run a site's Modbus devices from the EMS's setpoints."""
     from gridloop.field.config import read_config
 
     with reporting_failures():

@@ -1,18 +1,15 @@
 """`gridloop distribution` and `gridloop transmission`."""
 
-from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
-from gridloop.cli.commands.studies import Ems, Out, Planner, check_options, writing_to
 from gridloop.cli.failures import reporting_failures
+from gridloop.cli.options import Ems, Out, Planner, check_options
+from gridloop.cli.output import deliver_game
 from gridloop.cli.screens.progress import showing_progress
 from gridloop.client.services.connection import connect
-
-if TYPE_CHECKING:
-    from gridloop.client import GameOutcome
 
 GameFile = Annotated[Path, typer.Argument(metavar="FILE", help="The game, in YAML or JSON.")]
 
@@ -27,23 +24,26 @@ def distribution(file: GameFile, out: Out, planner: Planner = None, ems: Ems = N
             outcome = client.plan_distribution(file, progress=progress)
         from gridloop.cli.screens.distribution import print_summary
 
-        _deliver(outcome, out, print_summary)
+        deliver_game(outcome, out, print_summary)
 
 
 def transmission(file: GameFile, out: Out, planner: Planner = None, ems: Ems = None) -> None:
-    """Choose a grid operator's dispatch, reserve and price for demand response."""
+    """Choose a grid operator's price for demand response.
+
+    Its dispatch and reserve are chosen with the price.
+    """
     check_options(out, planner, ems, _FILES)
     with reporting_failures("schedule"), connect(planner, ems=ems) as client:
         with showing_progress("Starting", game=True) as progress:
             outcome = client.plan_transmission(file, progress=progress)
         from gridloop.cli.screens.transmission import print_summary
 
-        _deliver(outcome, out, print_summary)
+        deliver_game(outcome, out, print_summary)
 
 
 def check_game(kind: type[Any], file: Path) -> None:
     """What `gridloop check` does with a game's file."""
-    from gridloop.cli.screens.summary import open_console, print_warning
+    from gridloop.cli.screens.console import open_console, print_warning
     from gridloop.client.report.figures import amount
     from gridloop.client.studies.games import GameReading
 
@@ -59,21 +59,3 @@ def check_game(kind: type[Any], file: Path) -> None:
         "The game's keys, studies and network are sound. "
         f"`gridloop {command}` checks how they fit together before it solves."
     )
-
-
-def _deliver(
-    outcome: "GameOutcome[Any, Any]", out: Path, print_summary: Callable[..., None]
-) -> None:
-    from gridloop.cli.screens.summary import open_console, print_warning, print_written
-
-    written: list[Path] = []
-    try:
-        with writing_to(out):
-            written = outcome.write(out)
-    finally:
-        # Even if the disk is full, the answer is not lost.
-        console = open_console()
-        print_summary(console, outcome.study, outcome.result)
-        for warning in outcome.result.warnings:
-            print_warning(console, warning)
-        print_written(console, written)

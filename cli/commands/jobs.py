@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from gridloop.cli.commands.studies import USUAL_PLANNER, Out, check_address, check_options, deliver
 from gridloop.cli.failures import printable, reporting_failures
+from gridloop.cli.options import USUAL_PLANNER, Out, check_address, check_options
+from gridloop.cli.output import deliver
 from gridloop.cli.screens.progress import showing_progress
 from gridloop.cli.settings import service_option
 from gridloop.client.report.figures import amount

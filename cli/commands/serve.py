@@ -45,11 +45,19 @@ Insecure = Annotated[
     bool, setting("insecure", "Allow listening beyond loopback without authentication.")
 ]
 Grace = Annotated[
-    float, setting("grace-seconds", "How long calls may go on after SIGTERM.", min=0, max=86400)
+    float,
+    setting(
+        "grace-seconds",
+        "How long calls may go on after SIGTERM.",
+        metavar="SECONDS",
+        min=0,
+        max=86400,
+    ),
 ]
-_SIMULATIONS: dict[str, Any] = {"min": 1, "show_default": "one a core"}
+_SIMULATIONS: dict[str, Any] = {"metavar": "N", "min": 1, "show_default": "one a core"}
 Plans = Annotated[
-    int | None, setting("workers", "Plans at once.", min=1, show_default="one a core, at least 4")
+    int | None,
+    setting("workers", "Plans at once.", metavar="N", min=1, show_default="one a core, at least 4"),
 ]
 
 app = typer.Typer()
@@ -75,9 +83,9 @@ def serve(
     insecure: Insecure = False,
     grace_seconds: Grace = _GRACE_SECONDS,
 ) -> None:
-    """Run the EMS and the planner as gRPC services: both, or the one named.
+    """Run the EMS and the planner as gRPC services.
 
-    With both, --listen, --metrics and --workers are the planner's.
+    Both run unless one is named. With both, --listen, --metrics and --workers are the planner's.
     """
     if command := context.invoked_subcommand:
         if any(was_typed(context, name) for name in context.params):

@@ -1,50 +1,37 @@
 """`gridloop plan` and `gridloop evaluate`."""
 
-import errno
 import os
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, NoReturn
 
 import typer
 
 from gridloop.cli.failures import ExitCode, fail, printable, reporting_failures
+from gridloop.cli.options import (
+    OUT,
+    USUAL_PLANNER,
+    Design,
+    Ems,
+    Out,
+    Planner,
+    Row,
+    StudyFile,
+    check_address,
+    check_options,
+)
+from gridloop.cli.output import deliver
 from gridloop.cli.screens.progress import showing_progress
-from gridloop.cli.settings import service_option, was_typed
-from gridloop.client.errors import ServiceError
+from gridloop.cli.settings import was_typed
 from gridloop.client.services.connection import connect
 
 if TYPE_CHECKING:
-    from gridloop.client import Outcome, PlanInterrupted
-
-# Where `gridloop serve` puts it.
-USUAL_PLANNER = "127.0.0.1:50052"
-
-StudyFile = Annotated[Path, typer.Argument(metavar="STUDY", help="The study, in YAML or JSON.")]
-_OUT = typer.Option(metavar="DIR", help="The folder for the report and the results.")
-Out = Annotated[Path, _OUT]
-Design = Annotated[
-    Path | None,
-    typer.Option(metavar="FILE", help="A result.json or front.csv to take the open sizes from."),
-]
-Row = Annotated[
-    int | None,
-    typer.Option(metavar="N", min=1, help="Take this row of its front, not the chosen design."),
-]
-Planner = Annotated[
-    str | None, service_option("planner", "Use this planner instead of starting one.")
-]
-Ems = Annotated[
-    str | None,
-    service_option("ems", "Use this EMS instead of starting one. Put commas between replicas."),
-]
+    from gridloop.client import PlanInterrupted
 
 
 def plan(
     context: typer.Context,
     study: StudyFile,
-    out: Annotated[Path | None, _OUT] = None,
+    out: Annotated[Path | None, OUT] = None,
     planner: Planner = None,
     ems: Ems = None,
     detach: Annotated[
@@ -123,23 +110,6 @@ def evaluate(
         deliver(outcome, out)
 
 
-def check_options(
-    out: Path,
-    planner: str | None,
-    ems: str | None,
-    files: Sequence[str] = ("result.json", "dispatch.csv", "front.csv", "report.html"),
-) -> None:
-    if planner is not None and ems is not None:
-        reason = "a running planner already has its EMS"
-        fail(ExitCode.USAGE, f"Error: give --planner or --ems, not both: {reason}")
-    if planner is not None:
-        check_address("--planner", planner)
-    if ems is not None:
-        check_address("--ems", ems)
-    with writing_to(out):
-        _check_writable(out, files)
-
-
 def _check_design(design: Path | None, row: int | None, out: Path) -> None:
     if design is None:
         if row is not None:
@@ -151,48 +121,3 @@ def _check_design(design: Path | None, row: int | None, out: Path) -> None:
     ):
         reason = f"the results would replace the front in {out}"
         fail(ExitCode.USAGE, f"Error: {reason}; choose another --out")
-
-
-def check_address(option: str, address: str) -> None:
-    from gridloop.client.services.channel import split_addresses
-
-    try:
-        split_addresses(address)
-    except ServiceError as error:
-        fail(ExitCode.USAGE, f"Error: {option}: {error}")
-
-
-def _check_writable(out: Path, files: Sequence[str]) -> None:
-    """Find out before a long plan, and without leaving a folder behind if the study is wrong."""
-    nearest = next(path for path in (out, *out.parents) if os.path.lexists(path))
-    if not nearest.is_dir():
-        raise OSError(errno.ENOTDIR, f"{nearest} is not a folder")
-    probe = nearest / f".gridloop.{os.getpid()}"
-    probe.touch()
-    probe.unlink()
-    for file in (out / name for name in files):
-        if file.is_dir():
-            raise OSError(errno.EISDIR, f"{file} is a folder")
-        if file.exists():
-            file.open("a").close()  # fails where it is read-only, or held open by a spreadsheet
-
-
-@contextmanager
-def writing_to(out: Path) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        reason = error.strerror or error
-        fail(ExitCode.OUTPUT, f"Error: cannot write to {out}: {reason}; choose another --out")
-
-
-def deliver(outcome: "Outcome", out: Path) -> None:
-    from gridloop.cli.screens.summary import print_summary
-
-    written: list[Path] = []
-    try:
-        with writing_to(out):
-            written = outcome.write(out)
-    finally:
-        # Even if the disk is full, the answer is not lost.
-        print_summary(outcome, written)

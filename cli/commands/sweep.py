@@ -10,14 +10,15 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from gridloop.cli.commands.compare import Indicators, read_indicators, short_names
-from gridloop.cli.commands.studies import Ems, Planner, check_options, writing_to
 from gridloop.cli.failures import ExitCode, fail, printable, reporting_failures
+from gridloop.cli.options import Ems, Planner, check_options
+from gridloop.cli.output import save, writing_to
 from gridloop.client.report.figures import counted, money
 
 if TYPE_CHECKING:
     from gridloop.client.sweep.run import Row
 
-Studies = Annotated[list[Path], typer.Argument(metavar="STUDY...", help="The studies.")]
+Studies = Annotated[list[Path], typer.Argument(metavar="STUDY", help="The studies.")]
 Out = Annotated[
     Path, typer.Option(metavar="DIR", help="The folder for sweep.csv, sweep.html and the results.")
 ]
@@ -89,16 +90,11 @@ def _verdict(row: "Row") -> str:
 
 
 def _write(rows: Sequence["Row"], indicators: Sequence[str], out: Path) -> None:
-    from gridloop.client.results.outcome import replacing
     from gridloop.client.sweep.page import write_charts
     from gridloop.client.sweep.table import write_table
 
-    with writing_to(out):
-        out.mkdir(parents=True, exist_ok=True)
-        for name, write in ((_TABLE, write_table), (_PAGE, write_charts)):
-            with replacing(out / name) as file:
-                write(rows, indicators, file)
-            typer.echo(f"Wrote {printable(typer.format_filename(out / name))}")
+    writers = {_TABLE: write_table, _PAGE: write_charts}
+    save(out, {name: partial(write, rows, indicators) for name, write in writers.items()})
 
 
 def _report_setbacks(rows: Sequence["Row"]) -> None:

@@ -5,13 +5,13 @@ from rich.table import Table
 from rich.text import Text
 
 from gridloop.cli.failures import printable
+from gridloop.cli.screens.console import print_title
 from gridloop.client.distribution import facts
 from gridloop.v1.distribution_pb2 import DistributionResult, DistributionStudy
 
 
 def print_summary(console: Console, study: DistributionStudy, result: DistributionResult) -> None:
-    if study.name:
-        console.print(printable(study.name), style="bold underline", end="\n\n")
+    print_title(console, study.name)
     console.print(printable(facts.headline(result)), end="\n\n")
     methods = [facts.LABELS[pricing.method] for pricing in result.pricings]
     for comparison in facts.comparisons(result):

@@ -3,12 +3,11 @@
 from collections.abc import Iterable, Sequence
 
 from rich.console import Console
-from rich.padding import Padding
 from rich.table import Table
 from rich.text import Text
 
 from gridloop.cli.failures import printable
-from gridloop.cli.screens.summary import open_console
+from gridloop.cli.screens.console import open_console, print_table
 from gridloop.client.report.figures import amount, counted, percent
 from gridloop.field.bench.report import Report
 from gridloop.model.site import Site
@@ -25,7 +24,7 @@ def print_report(site: Site, report: Report) -> None:
     _print_timing(console, report)
     if report.device_faults:
         rows = [(f"{one.device}: {one.fault}", one.rounds) for one in report.device_faults]
-        _print_table(console, "Faults that the gateway saw", ["rounds"], rows)
+        _print_figures(console, "Faults that the gateway saw", ["rounds"], rows)
     for failure in report.failures:
         console.print(Text.assemble(("Failed: ", "bold red"), failure))
     if report.passed:
@@ -39,7 +38,7 @@ def _print_tracking(console: Console, report: Report) -> None:
         (name, one.commanded_kwh, one.delivered_kwh, one.error_kwh, one.worst_error_kw)
         for name, one in report.tracking.items()
     ]
-    _print_table(console, title, headings, rows)
+    _print_figures(console, title, headings, rows)
 
 
 def _print_outcome(console: Console, report: Report, currency: str) -> None:
@@ -51,7 +50,7 @@ def _print_outcome(console: Console, report: Report, currency: str) -> None:
         (f"operating cost {currency}", cost.simulated, cost.delivered),
         ("unserved kWh", unserved.simulated, unserved.delivered),
     ]
-    _print_table(console, title, ["simulated", "delivered"], rows)
+    _print_figures(console, title, ["simulated", "delivered"], rows)
 
 
 def _print_timing(console: Console, report: Report) -> None:
@@ -59,10 +58,10 @@ def _print_timing(console: Console, report: Report) -> None:
     title = "Timing: " + ", ".join([counted(report.missed_deadlines, "missed deadline"), *answers])
     latencies = {"EMS": report.ems_latency_ms, "whole round": report.round_latency_ms}
     rows = [(name, ms.median, ms.p99, ms.worst) for name, ms in latencies.items()]
-    _print_table(console, title, ["median ms", "p99 ms", "worst ms"], rows)
+    _print_figures(console, title, ["median ms", "p99 ms", "worst ms"], rows)
 
 
-def _print_table(
+def _print_figures(
     console: Console,
     title: str,
     headings: Sequence[str],
@@ -74,6 +73,4 @@ def _print_table(
         table.add_column(heading, justify="right", style="cyan", overflow="fold")
     for label, *figures in rows:
         table.add_row(Text(printable(label)), *(amount(round(value, 2)) for value in figures))
-    console.print(title, style="bold")
-    console.print(Padding.indent(table, 2))
-    console.print()
+    print_table(console, title, table)

@@ -9,7 +9,7 @@ from rich.cells import cell_len
 from rich.text import Text
 
 from gridloop.cli.failures import printable
-from gridloop.cli.screens.summary import open_console, print_warning
+from gridloop.cli.screens.console import open_console, print_warning
 from gridloop.client.report.figures import amount, fine_percent
 from gridloop.client.results.comparison import PER_UNIT, SHARE, Line, baseline_cost
 from gridloop.v1.result_pb2 import Result

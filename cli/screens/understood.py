@@ -5,12 +5,11 @@ from datetime import datetime, timedelta
 
 import numpy as np
 from rich.console import Console
-from rich.padding import Padding
 from rich.table import Table
 from rich.text import Text
 
 from gridloop.cli.failures import printable
-from gridloop.cli.screens.summary import open_console, print_warning
+from gridloop.cli.screens.console import open_console, print_table, print_title, print_warning
 from gridloop.cli.screens.tariffwords import describe_grid
 from gridloop.client.report.figures import amount, counted, percent
 from gridloop.client.scalars import choices
@@ -43,8 +42,7 @@ def print_understood(site: Site, facts: Mapping[str, SeriesFacts], warnings: Seq
         "Grid": list(describe_grid(site)),
         "Settings": list(_settings(site)),
     }
-    if site.study.name:
-        console.print(printable(site.study.name), style="bold underline", end="\n\n")
+    print_title(console, site.study.name)
     widest = max(len(label) for rows in sections.values() for label, _ in rows)
     for title, rows in sections.items():
         if rows:
@@ -62,12 +60,7 @@ def _print_section(console: Console, title: str, rows: list[Row], label_width: i
     table.add_column(overflow="fold")
     for row in rows:
         table.add_row(*(Text(printable(cell)) for cell in row))
-    console.print(title, style="bold")
-    with console.capture() as capture:
-        console.print(Padding.indent(table, 2))
-    # Rich pads every line to the table's width.
-    console.file.writelines(f"{line.rstrip()}\n" for line in capture.get().splitlines())
-    console.print()
+    print_table(console, title, table)
 
 
 def _calendar(calendar: Calendar) -> Iterator[Row]:

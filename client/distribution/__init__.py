@@ -1,6 +1,6 @@
 """A distribution company's result as tables and as a report."""
 
-from pathlib import Path
+from typing import TextIO
 
 from gridloop.client.distribution.columns import tables
 from gridloop.v1.distribution_pb2 import DistributionResult, DistributionStudy
@@ -8,12 +8,11 @@ from gridloop.v1.distribution_pb2 import DistributionResult, DistributionStudy
 __all__ = ["tables", "write_report"]
 
 
-def write_report(study: DistributionStudy, result: DistributionResult, path: Path) -> None:
+def write_report(study: DistributionStudy, result: DistributionResult, file: TextIO) -> None:
     # Jinja is loaded only when a report is wanted.
     from gridloop.client.distribution.report import sections
     from gridloop.client.report.page import write_page
 
     kind = "Exchange prices"
     subtitle = f"{kind} · {len(result.times)} steps from {result.times[0][:16].replace('T', ' ')}"
-    with path.open("w", encoding="utf-8") as file:
-        write_page(file, study.name or kind, subtitle, sections(study, result))
+    write_page(file, study.name or kind, subtitle, sections(study, result))

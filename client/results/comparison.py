@@ -1,11 +1,10 @@
 """Several results side by side, in the manner of Table 3 of Quashie et al. (2017)."""
 
-import csv
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import TextIO
 
-from gridloop.client.results.dispatchfile import as_text
+from gridloop.client.results.csvfile import write_rows
 from gridloop.model.indicators import label_of, unit_of
 from gridloop.model.site import Site
 from gridloop.v1.result_pb2 import Result
@@ -62,11 +61,8 @@ def baseline_cost(result: Result) -> float:
 
 
 def write_comparison(names: Iterable[str], lines: Iterable[Line], file: TextIO) -> None:
-    writer = csv.writer(file, lineterminator="\n")
-    writer.writerow(["section", "figure", "unit", *map(as_text, names)])
-    for line in lines:
-        figures = ("" if value is None else f"{value + 0.0:.10g}" for value in line.values)
-        writer.writerow([line.section, as_text(line.label), as_text(line.unit), *figures])
+    rows = [(line.section, line.label, line.unit, *line.values) for line in lines]
+    write_rows([("section", "figure", "unit", *names), *rows], file)
 
 
 def _sizes(

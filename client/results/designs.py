@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from gridloop.client import scalars
-from gridloop.client.results.dispatchfile import as_text
+from gridloop.client.results.csvfile import as_text
 from gridloop.client.results.frontfile import FIGURES, SHADOW_PRICE, WEIGHT_PREFIX, size_heading
 from gridloop.client.results.resultfile import to_design
 from gridloop.client.studies.document import Document

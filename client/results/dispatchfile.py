@@ -1,16 +1,16 @@
 """dispatch.csv: one row a step."""
 
-import csv
 from collections.abc import Mapping, Sequence
 from typing import TextIO
 
 import numpy as np
 
+from gridloop.client.results.csvfile import write_rows
 from gridloop.model.schedule import Table
 from gridloop.model.series import Array
 from gridloop.model.site import Site
 
-_ROWS_AT_ONCE = 10_000
+_ROWS_AT_ONCE = 2_000
 
 
 def to_columns(site: Site, table: Table) -> Table:
@@ -26,15 +26,11 @@ def to_columns(site: Site, table: Table) -> Table:
 
 
 def write_dispatch(stamps: Sequence[str], columns: Mapping[str, Array], file: TextIO) -> None:
-    csv.writer(file, lineterminator="\n").writerow(["time", *map(as_text, columns)])
+    write_rows([["time", *columns]], file)
+    # One template for a whole row is several times quicker than spelling each cell.
     template = "%s" + ",%.10g" * len(columns) + "\n"
     for start in range(0, len(stamps), _ROWS_AT_ONCE):
         part = slice(start, start + _ROWS_AT_ONCE)
         # Rounding clears the solver's dust, and adding zero turns -0 into 0.
         values = [(column[part].round(9) + 0.0).tolist() for column in columns.values()]
         file.writelines(template % row for row in zip(stamps[part], *values, strict=True))
-
-
-def as_text(cell: str) -> str:
-    """Keep a spreadsheet from running a name as a formula."""
-    return f"'{cell}" if cell.lstrip().startswith(("=", "+", "-", "@")) else cell

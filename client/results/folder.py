@@ -2,12 +2,26 @@
 
 import os
 import shutil
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
+from typing import TextIO
+
+Writer = Callable[[TextIO], object]
 
 # It leaves first and arrives last, so even after kill -9 it only stands beside its own files.
 _SEAL = "result.json"
+
+
+def write_files(
+    folder: Path, writers: Mapping[str, Writer], superseded: Iterable[str] = ()
+) -> list[Path]:
+    """Write every named file or none, and return their paths. The folder is made if need be."""
+    with writing_folder(folder, superseded) as draft:
+        for name, write in writers.items():
+            with (draft / name).open("w", encoding="utf-8", newline="") as file:
+                write(file)
+    return [folder / name for name in writers]
 
 
 @contextmanager

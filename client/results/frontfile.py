@@ -1,13 +1,12 @@
 """front.csv: one row for each design on the Pareto front."""
 
-import csv
 import math
 from collections.abc import Iterable, Mapping
 from typing import TextIO
 
 import numpy as np
 
-from gridloop.client.results.dispatchfile import as_text
+from gridloop.client.results.csvfile import Numeral, write_rows
 from gridloop.model.indicators import NAMES
 from gridloop.model.series import Array
 from gridloop.v1.result_pb2 import Result
@@ -47,12 +46,10 @@ def to_front_columns(result: Result, sizes: Iterable[str]) -> dict[str, Array]:
 
 
 def write_front(columns: Mapping[str, Array], file: TextIO) -> None:
-    writer = csv.writer(file, lineterminator="\n")
-    writer.writerow(map(as_text, columns))
-    for row in zip(*(column.tolist() for column in columns.values()), strict=True):
-        writer.writerow(map(_cell, row))
+    rows = zip(*(map(_cell, column.tolist()) for column in columns.values()), strict=True)
+    write_rows([columns, *rows], file)
 
 
 def _cell(value: float) -> str:
     """Every digit, so that a design which is read back is the very same design."""
-    return repr(value + 0.0).removesuffix(".0") if math.isfinite(value) else ""
+    return Numeral(repr(value + 0.0).removesuffix(".0")) if math.isfinite(value) else ""

@@ -1,17 +1,16 @@
 """What a plan or an evaluation gives back."""
 
 import os
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
 from functools import cached_property, partial
 from pathlib import Path
-from typing import TYPE_CHECKING, TextIO
+from typing import TYPE_CHECKING
 
 from gridloop.client.errors import ServiceError
 from gridloop.client.results.dispatchfile import to_columns, write_dispatch
-from gridloop.client.results.folder import writing_folder
+from gridloop.client.results.folder import Writer, write_files
 from gridloop.client.results.frontfile import to_front_columns, write_front
 from gridloop.client.results.resultfile import write_result
 from gridloop.model.schedule import from_schedule, join
@@ -55,17 +54,13 @@ class Outcome:
         from gridloop.client.report.contents import write_report
 
         site = self._site
-        writers: dict[str, Callable[[TextIO], None]] = {
+        writers: dict[str, Writer] = {
             "result.json": partial(write_result, self.result),
             "dispatch.csv": partial(write_dispatch, site.calendar.timestamps(), self.dispatch),
             **({"front.csv": partial(write_front, self.front)} if self.front else {}),
             "report.html": partial(write_report, site, self.result, self.dispatch),
         }
-        with writing_folder(Path(folder), superseded=["front.csv"]) as draft:
-            for name, write in writers.items():
-                with (draft / name).open("w", encoding="utf-8", newline="") as file:
-                    write(file)
-        return [Path(folder, name) for name in writers]
+        return write_files(Path(folder), writers, superseded=["front.csv"])
 
     @cached_property
     def _site(self) -> Site:
@@ -88,15 +83,3 @@ def collect(
     if result is None or not tables:
         raise ServiceError("the planner finished without a whole answer", "DATA_LOSS")
     return Outcome(study, result, to_columns(site, join(tables)))
-
-
-@contextmanager
-def replacing(path: Path) -> Iterator[TextIO]:
-    """Write beside the file, so that a full disk or Ctrl-C leaves the earlier results whole."""
-    draft = path.with_name(f".{path.name}.{os.getpid()}")
-    try:
-        with draft.open("w", encoding="utf-8", newline="") as file:
-            yield file
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)

@@ -3,16 +3,18 @@
 import re
 import unicodedata
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from fnmatch import fnmatchcase
+from functools import cache
+from pathlib import Path
 
 import numpy as np
 
 from gridloop.client.scalars import describe
-from gridloop.client.series.dates import is_date
+from gridloop.client.series.dates import Times, is_date
 from gridloop.client.series.numbers import is_gap, is_number
 from gridloop.client.series.record import Integers
-from gridloop.client.series.table import Row, Table, is_comment, width
+from gridloop.client.series.table import Row, Table, is_comment, read_table, width
 from gridloop.client.series.units import is_unit
 from gridloop.client.text import FileError
 from gridloop.model.problems import suggest
@@ -34,6 +36,8 @@ class Body:
     rows: Integers
     separator: str
     notes: tuple[str, ...] = ()
+    # The timestamps parsed so far, by how they were read, for the next column to reuse.
+    times: dict[object, Times] = field(default_factory=dict, init=False, compare=False)
 
     def index(self, name: str) -> int:
         found = [i for i, heading in enumerate(self.headings) if heading == name.strip()]
@@ -76,13 +80,24 @@ def fold(text: str) -> str:
     return " ".join(plain.lstrip("# ").replace("_", " ").split())
 
 
-def find_body(table: Table, name: str = "") -> Body:
-    """`name` is a heading to look for."""
+class Files:
+    """Splits each file and finds its data once, however many of its columns are read."""
+
+    def __init__(self) -> None:
+        self.table = cache(read_table)
+        self._body_below = cache(_body_below)
+
+    def body(self, path: Path, sheet: str, name: str, *, decimal_comma: bool) -> Body:
+        """`name` is a heading to look for, or empty."""
+        table = self.table(path, sheet, decimal_comma=decimal_comma)
+        if not any(map(width, table.rows)):
+            raise FileError("the file is empty")
+        header = _named_header(table.rows, name) if name else None
+        return self._body_below(table, _header_above_data(table.rows) if header is None else header)
+
+
+def _body_below(table: Table, header: int) -> Body:
     rows = table.rows
-    if not any(map(width, rows)):
-        raise FileError("the file is empty")
-    header = _named_header(rows, name) if name else None
-    header = _header_above_data(rows) if header is None else header
     start = header + 1
     headings = [cell.strip() for cell in rows[header][: width(rows[header])]] if start else []
     units = rows[start] if 0 < start < len(rows) and _is_units(rows[start]) else []

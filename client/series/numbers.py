@@ -24,6 +24,7 @@ _SPELLINGS = {
     for mark, other in (".,", ",.")
 }
 _PLAIN = str.maketrans("\u2212\xa0\u202f\u2009\u2019\uff0e\uff0c", "-   '.,", '$€£¥"=\u200b\ufeff')
+_SHAPE = str.maketrans("23456789", "11111111")
 
 
 def is_gap(cell: str) -> bool:
@@ -89,7 +90,8 @@ def _marks_that_fit(text: str) -> str:
 
 def _shown_mark(cells: Iterable[str]) -> str:
     """The mark of the first number that can be read in only one way."""
-    for cell in cells:
+    # Numbers of one shape fit the same marks, and a long column has only a few shapes.
+    for cell in dict.fromkeys("\0".join(cells).translate(_SHAPE).split("\0")):
         if ("." in cell or "," in cell) and len(fit := _marks_that_fit(_tidy(cell))) == 1:
             return fit if is_number(cell) else ""
     return ""
@@ -100,17 +102,17 @@ def _decimal_mark(cells: Sequence[str], rows: Integers, separator: str, near: It
         return "."  # a workbook's own numbers
     if mark := _shown_mark(cells):
         return mark
-    marked = [i for i, cell in enumerate(cells) if ("." in cell or "," in cell) and is_number(cell)]
-    if not marked:
+    marked = (i for i, cell in enumerate(cells) if ("." in cell or "," in cell) and is_number(cell))
+    if (index := next(marked, None)) is None:
         return "."
     if mark := _shown_mark(near):
         return mark
     # Every such number is like 1.234 or 1,234. Beside 987, or between semicolons, even the first
     # may be a thousand.
-    first = cells[marked[0]].strip()
-    has_hundreds = any(re.fullmatch(r"\s*\d{3}\s*", cell) for cell in cells)
+    first = cells[index].strip()
+    has_hundreds = any(re.fullmatch(r"\s*\d{3}\s*", cell) for cell in set(cells))
     if "." in first and (separator == "," or (separator != ";" and not has_hundreds)):
         return "."
     advice = "give `decimal: point` or `decimal: comma`"
     message = f"the mark in {describe(first)} may be for decimals or thousands; {advice}"
-    raise FileError(message, int(rows[marked[0]]))
+    raise FileError(message, int(rows[index]))

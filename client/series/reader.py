@@ -1,16 +1,14 @@
 """The columns that a source names, as a record of numbers with their times."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from gridloop.client.series.layout import Body, find_body, fold
+from gridloop.client.series.layout import Body, Files, fold
 from gridloop.client.series.numbers import is_number, read_numbers
 from gridloop.client.series.record import Record
 from gridloop.client.series.stamps import StampColumns
-from gridloop.client.series.table import Table, read_table
 from gridloop.client.series.timing import timed
 from gridloop.client.text import FileError
 from gridloop.model.calendar import Calendar
@@ -28,13 +26,12 @@ _UNIT_HEADINGS = {
 }
 
 
-def read_column(
-    source: SeriesSource, folder: Path, calendar: Calendar, read: Callable[..., Table] = read_table
-) -> Record:
+def read_column(source: SeriesSource, folder: Path, calendar: Calendar, files: Files) -> Record:
     """The numbers as the file has them, in no particular unit. Raises FileError."""
     path = folder / source.file.replace("\\", "/")
-    table = read(path, source.sheet, decimal_comma=source.decimal == DECIMAL_MARK_COMMA)
-    body = find_body(table, next(iter([*source.column, *source.time_column, *source.where]), ""))
+    heading = next(iter([*source.column, *source.time_column, *source.where]), "")
+    is_comma = source.decimal == DECIMAL_MARK_COMMA
+    body = files.body(path, source.sheet, heading, decimal_comma=is_comma)
     for name, pattern in sorted(source.where.items()):
         body = body.where(name, pattern)
     stamps = StampColumns.find(body, source)

@@ -5,16 +5,15 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from datetime import timedelta
-from functools import cache
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from gridloop.client.series import zones
+from gridloop.client.series.layout import Files
 from gridloop.client.series.record import DAY, Record, SeriesFacts
 from gridloop.client.series.resample import Resampled
 from gridloop.client.series.sources import Source, steps_of
-from gridloop.client.series.table import read_table
 from gridloop.client.text import FileError
 from gridloop.model.calendar import Calendar, time_problems
 from gridloop.model.problems import Problem, StudyError, raise_any
@@ -36,7 +35,7 @@ class Resolution:
         self.warnings: list[str] = []
         self._sources = sources
         self._records: dict[str, Record] = {}
-        self._read_table = cache(read_table)
+        self._files = Files()
         # Infinity is refused with the rest of the study's faults.
         with np.errstate(over="ignore", invalid="ignore"):
             self._resolve(study)
@@ -75,7 +74,7 @@ class Resolution:
             if from_files == bool(source.keys.file or not source.is_weather):
                 with self._reporting(path):
                     raise_any(source.problems())
-                    self._records[path] = source.read(calendar, self._read_table)
+                    self._records[path] = source.read(calendar, self._files)
 
     def _take_start(self, time: Time) -> None:
         """Begin where every dated file has begun, on the files' clock if the study has none."""

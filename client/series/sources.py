@@ -1,6 +1,6 @@
 """One series of a study, from its keys to its values on the calendar."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -8,10 +8,10 @@ import numpy as np
 
 from gridloop.client.series import zones
 from gridloop.client.series.convert import converted, max_gap_hours
+from gridloop.client.series.layout import Files
 from gridloop.client.series.reader import read_column
 from gridloop.client.series.record import DAY, HOUR, Record, SeriesFacts
 from gridloop.client.series.resample import Resampled, resample
-from gridloop.client.series.table import Table
 from gridloop.client.series.typical import over_days, over_years
 from gridloop.client.series.units import Quantity, unit_named
 from gridloop.client.text import FileError
@@ -58,7 +58,7 @@ class Source:
         except ValueError as error:
             yield Problem("zone", str(error))
 
-    def read(self, calendar: Calendar, read_table: Callable[..., Table]) -> Record:
+    def read(self, calendar: Calendar, files: Files) -> Record:
         keys = self.keys
         if self.is_weather:
             from gridloop.client.weather import output_per_kw
@@ -68,7 +68,7 @@ class Source:
             record = Record(np.array(keys.daily), DAY // len(keys.daily))
             record = converted(record, keys, self.quantity)
         else:
-            record = read_column(keys, self.folder, calendar, read_table)
+            record = read_column(keys, self.folder, calendar, files)
             record = converted(record, keys, self.quantity)
         if keys.zone and record.zone is None:
             record = replace(record, zone=zones.zone_named(keys.zone))

@@ -57,6 +57,12 @@ class StampColumns:
         return bool(_ENDING.search(self.heading))
 
     def times(self, source: SeriesSource) -> Times:
+        way = (source.date_order, *self.roles.items())
+        if way not in self.body.times:
+            self.body.times[way] = self._parse(source)
+        return self.body.times[way]
+
+    def _parse(self, source: SeriesSource) -> Times:
         cells = {role: self.body.column(index) for role, index in self.roles.items()}
         count = len(self.body.cells)
         if "date" not in cells:

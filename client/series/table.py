@@ -20,7 +20,7 @@ _SPACED_THOUSANDS = re.compile(r"\s*-?\d{1,3}( \d{3})*([.,]\d+)?\s*")
 _SPACES = re.compile(r"(?i) +(?! |\d\d?:\d\d|[ap]m\b)")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Table:
     rows: list[Row]
     # What stood between the cells. Empty for a workbook, and a line end for a single column.

@@ -11,6 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from gridloop.client.report.figures import amount
 from gridloop.client.studies.profile import mean_day, middle_hour
 from gridloop.model.assets.base import ELECTRICITY, HEAT
 from gridloop.model.assets.generator import Generator
@@ -96,14 +97,14 @@ def _balance(site: Site, carrier: str) -> Iterator[str]:
     sizings = [size for one in site.assets if carrier in one.carriers for size in one.sizings()]
     largest = max((size.high for size in sizings), default=0.0)
     machines = [one.sizing.low for one in site.generators if one.carrier == carrier]
-    stated, in_watts = f"Demand for {carrier} averages {_shown(mean)} kW", "If it is in W, "
+    stated, in_watts = f"Demand for {carrier} averages {amount(mean)} kW", "If it is in W, "
     in_watts += "give the series `unit: W`."
     if not mean:
         yield f"Demand for {carrier} is 0 in every step."
     elif not supply:
         yield f"{stated}, and nothing in the study supplies {carrier}."
     elif mean > 2 * supply:
-        yield f"{stated}, and all supply at its largest averages {_shown(supply)} kW. {in_watts}"
+        yield f"{stated}, and all supply at its largest averages {amount(supply)} kW. {in_watts}"
     elif 0 < 100 * largest < mean:
         yield f"{stated}, over 100 times the largest asset. {in_watts}"
     elif mean > 1e6:
@@ -188,7 +189,7 @@ def _grid_prices(site: Site) -> Iterator[str]:
         prices = site.series[f"grid.{field}"]
         if prices.any() and (usual := float(np.median(prices[prices != 0]))) > _DEAREST_KWH:
             yield (
-                f"The grid's {field.split('_')[0]} price is typically {_shown(usual)} per kWh. "
+                f"The grid's {field.split('_')[0]} price is typically {amount(usual)} per kWh. "
                 f"If that is in cents, it should be {usual / 100:.3g}; if per MWh, "
                 f"{usual / 1000:.3g}. If it is right, name the currency in finance.currency."
             )
@@ -200,7 +201,7 @@ def _fuel_prices(site: Site) -> Iterator[str]:
         cost, fuel = one.spec.fuel_per_kwh * one.fuel.price, one.fuel
         if cost > _DEAREST_FUEL_PER_KWH and not any(_efficiency(one)):
             dearest[fuel.name] = (
-                f"{fuel.name} at {fuel.price:g} makes a kWh from {one.name} cost {_shown(cost)}. "
+                f"{fuel.name} at {fuel.price:g} makes a kWh from {one.name} cost {amount(cost)}. "
                 f"Check that the price is per {fuel.unit or 'unit of fuel_per_kwh'}, "
                 "and not in cents."
             )
@@ -211,12 +212,8 @@ def _capital(site: Site) -> Iterator[str]:
     renewables = {plant.name for plant in site.renewables}
     for name, sizing in site.sizes.items():
         capital, measure = sizing.cost.capital, sizing.measure
-        stated = f"{name} costs {_shown(capital)} per {measure} to build"
+        stated = f"{name} costs {amount(capital)} per {measure} to build"
         if capital > _DEAREST_CAPITAL[measure]:
             yield f"{stated}. If that is for the whole asset, divide it by the size in {measure}."
         elif name in renewables and 0 < capital < _CHEAPEST_RENEWABLE_KW:
             yield f"{stated}. If that is per W, write {capital * 1000:g}."
-
-
-def _shown(value: float) -> str:
-    return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"

@@ -5,12 +5,12 @@ from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import AbstractContextManager, ExitStack
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
 from importlib.metadata import version
 from pathlib import Path
 
 from gridloop.client.errors import ServiceError
-from gridloop.client.results.outcome import replacing
+from gridloop.client.results.folder import write_files
 from gridloop.client.results.resultfile import read_result, write_result
 from gridloop.client.sweep.engines import Answer, Engine, Setback
 from gridloop.client.sweep.grid import Case
@@ -94,9 +94,8 @@ def _collect(running: _Running, folder: Path, timeout: float | None) -> Iterator
             yield from (replace(row, setback=answer) for row in rows)
             continue
         result = Result.FromString(answer)
-        (folder / RESULTS).mkdir(parents=True, exist_ok=True)
-        with replacing(folder / rows[0].file) as file:
-            write_result(result, file)
+        path = folder / rows[0].file
+        write_files(path.parent, {path.name: partial(write_result, result)})
         yield from (replace(row, result=result) for row in rows)
 
 

@@ -1,10 +1,9 @@
 """sweep.csv: a row for each case."""
 
-import csv
 from collections.abc import Sequence
 from typing import TextIO
 
-from gridloop.client.results.dispatchfile import as_text
+from gridloop.client.results.csvfile import Cell, Numeral, write_rows
 from gridloop.client.sweep.run import Row
 from gridloop.v1.result_pb2 import Result
 
@@ -15,27 +14,26 @@ _FIGURES = (
 
 
 def write_table(rows: Sequence[Row], indicators: Sequence[str], file: TextIO) -> None:
-    keys = [as_text(setting.key) for setting in rows[0].case.settings]
+    keys = [setting.key for setting in rows[0].case.settings]
     sizes = size_names(rows)
     figures = [*_FIGURES, *(name for name in indicators if name not in _FIGURES)]
     headings = [*figures, *(f"design.{name}" for name in sizes)]
-    writer = csv.writer(file, lineterminator="\n")
-    writer.writerow(["study", *keys, "status", "currency", *headings, "result", "notes"])
-    for row in rows:
-        result = row.result
-        values = [figure_of(result, name) for name in figures]
-        values += [result.design.get(name) if result else None for name in sizes]
-        writer.writerow(
-            [
-                as_text(row.case.name),
-                *(as_text(s.label) if s.number is None else s.label for s in row.case.settings),
-                row.status,
-                as_text(result.currency) if result else "",
-                *("" if value is None else f"{value + 0.0:.10g}" for value in values),
-                row.file if result else "",
-                as_text(" | ".join(row.notes)),
-            ]
-        )
+    write_rows([["study", *keys, "status", "currency", *headings, "result", "notes"]], file)
+    write_rows((_cells(row, figures, sizes) for row in rows), file)
+
+
+def _cells(row: Row, figures: Sequence[str], sizes: Sequence[str]) -> list[Cell]:
+    result = row.result
+    return [
+        row.case.name,
+        *(one.label if one.number is None else Numeral(one.label) for one in row.case.settings),
+        row.status,
+        result.currency if result else "",
+        *(figure_of(result, name) for name in figures),
+        *(result.design.get(name) if result else None for name in sizes),
+        row.file if result else "",
+        " | ".join(row.notes),
+    ]
 
 
 def size_names(rows: Sequence[Row]) -> list[str]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from itertools import cycle
-from pathlib import Path
+from typing import TextIO
 
 import numpy as np
 
@@ -20,7 +20,7 @@ _MICROGRID = Key("Microgrid", palette.CHOSEN)
 _MOST_BRANCHES = 12
 
 
-def write_report(study: TransmissionStudy, result: TransmissionResult, path: Path) -> None:
+def write_report(study: TransmissionStudy, result: TransmissionResult, file: TextIO) -> None:
     calendar = calendar_of(study, result)
     hours = (np.arange(calendar.steps) + 0.5) * calendar.step_hours
     span = counted(calendar.steps * calendar.step_hours, "hour")
@@ -37,8 +37,7 @@ def write_report(study: TransmissionStudy, result: TransmissionResult, path: Pat
     if rows := _branches(study, result.with_response):
         sections.append(Section("branches", "The busiest lines", {"rows": rows}))
     subtitle = f"Transmission operator, {span} from {calendar.start:%Y-%m-%d %H:%M}"
-    with path.open("w", encoding="utf-8") as file:
-        write_page(file, study.name or "Transmission study", subtitle, sections)
+    write_page(file, study.name or "Transmission study", subtitle, sections)
 
 
 def _charts(study: TransmissionStudy, result: TransmissionResult, hours: Array) -> Iterator[Chart]:

@@ -3,12 +3,12 @@
 import re
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
-from functools import cache
 from pathlib import Path
 
+from gridloop.client.series.layout import Files
 from gridloop.client.series.reader import read_column
 from gridloop.client.series.record import Record
-from gridloop.client.series.table import is_comment, read_table
+from gridloop.client.series.table import is_comment
 from gridloop.client.text import FileError, decode, read_bytes
 from gridloop.client.weather.formats import read_pvgis_json, read_station
 from gridloop.client.weather.station import (
@@ -64,8 +64,8 @@ def open_weather(source: SeriesSource, folder: Path, calendar: Calendar) -> Weat
     raw = read_bytes(path)
     if raw.lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n").startswith(b"{"):  # in any encoding
         return _from_station(read_pvgis_json(decode(raw, strict=False)), source, ",")
-    once = cache(read_table)
-    table = once(path, source.sheet, decimal_comma=source.decimal == DECIMAL_MARK_COMMA)
+    files = Files()
+    table = files.table(path, source.sheet, decimal_comma=source.decimal == DECIMAL_MARK_COMMA)
     rows = [(row, [cell.strip() for cell in cells]) for row, cells in enumerate(table.rows, 1)]
     rows = [row for row in rows if any(row[1]) and not is_comment(row[1][0])]
     if not rows:
@@ -73,7 +73,7 @@ def open_weather(source: SeriesSource, folder: Path, calendar: Calendar) -> Weat
     if station := read_station(rows):
         return _from_station(station, source, table.separator)
     top = rows[:_HEADER_WITHIN_ROWS]
-    return _from_table(top, source, lambda one: read_column(one, folder, calendar, once))
+    return _from_table(top, source, lambda one: read_column(one, folder, calendar, files))
 
 
 def _from_station(station: Station, source: SeriesSource, separator: str) -> Weather:

@@ -133,7 +133,7 @@ def test_a_faulty_option_says_how_to_mend_it(study, sweep, options, code, advice
 
 
 def test_a_sweep_on_dask_survives_losing_a_worker(study, tmp_path):
-    from distributed import Client, LocalCluster
+    from distributed import LocalCluster
 
     (elsewhere := tmp_path / "elsewhere").mkdir()
     quiet = {"dashboard_address": None, "scheduler_kwargs": {"dashboard_address": FREE}}
@@ -149,12 +149,14 @@ def test_a_sweep_on_dask_survives_losing_a_worker(study, tmp_path):
         command = [sys.executable, "-m", "distributed.cli.dask_worker", address, "--nthreads", "1"]
         command += ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", FREE]
         workers = [start(*command, "--no-nanny", cwd=elsewhere) for _ in range(2)]
-        stack.enter_context(Client(address)).wait_for_workers(2, PATIENCE_SECONDS)
         options = ["--out", "out", "--vary", f"{PRICE}=1,2", "--dask", address]
         run = start(GRIDLOOP, "sweep", study.name, *options, cwd=tmp_path)
         # A worker has a child only while it plans a case.
-        (services, *_) = wait_until(psutil.Process(workers[0].pid).children)
-        workers[0].kill()
+        watched = [psutil.Process(worker.pid) for worker in workers]
+        (busy, services), *_ = wait_until(
+            lambda: [(worker, child) for worker in watched for child in worker.children()]
+        )
+        busy.kill()
         assert run.wait(PATIENCE_SECONDS) == 0
         wait_until(lambda: not services.is_running() or services.status() == psutil.STATUS_ZOMBIE)
     assert costs(tmp_path) == [fuel_bill(1), fuel_bill(2)]

@@ -2,14 +2,14 @@
 
 import csv
 import json
-import subprocess
-import sys
 
 import grpc
 import pytest
 from google.rpc import error_details_pb2
 from grpc_status import rpc_status
+from typer.testing import CliRunner
 
+from gridloop.cli.main import app
 from gridloop.client import StudyError, connect
 from gridloop.client.studies.games import read_game
 from gridloop.v1 import planner_pb2
@@ -160,11 +160,12 @@ def test_a_game_can_be_stopped_from_its_progress_and_played_again(planner, folde
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_the_command_writes_its_folder(planner_address, folder, kind):
-    command = [sys.executable, "-m", "gridloop.cli", kind, f"{kind}.yaml", "--out", "out"]
-    command += ["--planner", planner_address]
-    done = subprocess.run(command, cwd=folder, capture_output=True, text=True, timeout=120)
-    assert (done.returncode, done.stderr) == (0, "")
+def test_the_command_writes_its_folder(planner_address, folder, kind, monkeypatch):
+    monkeypatch.chdir(folder)
+    done = CliRunner().invoke(
+        app, [kind, f"{kind}.yaml", "--out", "out", "--planner", planner_address]
+    )
+    assert (done.exit_code, done.stderr) == (0, "")
     assert "report.html" in done.stdout
     assert "warnings" in json.loads((folder / "out/result.json").read_text())
     assert (folder / "out/report.html").read_text().rstrip().endswith("</html>")

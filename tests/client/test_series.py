@@ -303,5 +303,6 @@ def test_a_workbook(read, tmp_path):
 
 
 def test_a_text_file_needs_no_heavy_library():
-    code = "import sys, gridloop.client.studies.study; print({'pandas', 'openpyxl'} & set(sys.modules))"
+    code = "import sys, gridloop.client.studies.study\n"
+    code += "print({'pandas', 'openpyxl'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

@@ -135,7 +135,8 @@ def test_the_example_and_its_report(planner, tmp_path, capsys):
     # Charging at 03:00 on top of 20 kW meets the ovens' 260 kW less the store at 120 kWh.
     assert outcome.result.design["battery"] == 120
     assert outcome.result.exact.model_cost == approx(outcome.result.annual_cost)
-    print_summary(outcome, outcome.write(tmp_path))
+    outcome.write(tmp_path)
+    print_summary(outcome)
     for text in (capsys.readouterr().out, (tmp_path / "report.html").read_text("utf-8")):
         assert "The exact model" in text and "Replayed cost" in text
 

@@ -1,0 +1,77 @@
+"""The options that several commands share, and their checks."""
+
+import errno
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from gridloop.cli.failures import ExitCode, fail
+from gridloop.cli.output import writing_to
+from gridloop.cli.settings import service_option
+from gridloop.client.errors import ServiceError
+
+# Where `gridloop serve` puts it.
+USUAL_PLANNER = "127.0.0.1:50052"
+
+StudyFile = Annotated[Path, typer.Argument(metavar="STUDY", help="The study, in YAML or JSON.")]
+OUT = typer.Option(metavar="DIR", help="The folder for the report and the results.")
+Out = Annotated[Path, OUT]
+Design = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", help="A result.json or front.csv to take the open sizes from."),
+]
+Row = Annotated[
+    int | None,
+    typer.Option(metavar="N", min=1, help="Take this row of its front, not the chosen design."),
+]
+Planner = Annotated[
+    str | None, service_option("planner", "Use this planner instead of starting one.")
+]
+Ems = Annotated[
+    str | None,
+    service_option("ems", "Use this EMS instead of starting one. Put commas between replicas."),
+]
+
+
+def check_options(
+    out: Path,
+    planner: str | None,
+    ems: str | None,
+    files: Sequence[str] = ("result.json", "dispatch.csv", "front.csv", "report.html"),
+) -> None:
+    if planner is not None and ems is not None:
+        reason = "a running planner already has its EMS"
+        fail(ExitCode.USAGE, f"Error: give --planner or --ems, not both: {reason}")
+    if planner is not None:
+        check_address("--planner", planner)
+    if ems is not None:
+        check_address("--ems", ems)
+    with writing_to(out):
+        _check_writable(out, files)
+
+
+def check_address(option: str, address: str) -> None:
+    from gridloop.client.services.channel import split_addresses
+
+    try:
+        split_addresses(address)
+    except ServiceError as error:
+        fail(ExitCode.USAGE, f"Error: {option}: {error}")
+
+
+def _check_writable(out: Path, files: Sequence[str]) -> None:
+    """Find out before a long plan, and without leaving a folder behind if the study is wrong."""
+    nearest = next(path for path in (out, *out.parents) if os.path.lexists(path))
+    if not nearest.is_dir():
+        raise OSError(errno.ENOTDIR, f"{nearest} is not a folder")
+    probe = nearest / f".gridloop.{os.getpid()}"
+    probe.touch()
+    probe.unlink()
+    for file in (out / name for name in files):
+        if file.is_dir():
+            raise OSError(errno.EISDIR, f"{file} is a folder")
+        if file.exists():
+            file.open("a").close()  # fails where it is read-only, or held open by a spreadsheet

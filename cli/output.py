@@ -1,0 +1,68 @@
+"""Writing a command's files, and saying where they went."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import typer
+
+from gridloop.cli.failures import ExitCode, fail, printable
+from gridloop.client.results.folder import Writer, write_files
+
+if TYPE_CHECKING:
+    from gridloop.client import GameOutcome, Outcome
+
+
+@contextmanager
+def writing_to(out: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        reason = error.strerror or error
+        fail(ExitCode.OUTPUT, f"Error: cannot write to {out}: {reason}; choose another --out")
+
+
+def save(out: Path, writers: Mapping[str, Writer]) -> None:
+    with writing_to(out):
+        written = write_files(out, writers)
+    _announce(written)
+
+
+def deliver(outcome: "Outcome", out: Path) -> None:
+    from gridloop.cli.screens.summary import print_summary
+
+    _write_and_show(outcome, out, partial(print_summary, outcome))
+
+
+def deliver_game(
+    outcome: "GameOutcome[Any, Any]", out: Path, print_summary: Callable[..., None]
+) -> None:
+    from gridloop.cli.screens.console import open_console, print_warning
+
+    def show() -> None:
+        console = open_console()
+        print_summary(console, outcome.study, outcome.result)
+        for warning in outcome.result.warnings:
+            print_warning(console, warning)
+
+    _write_and_show(outcome, out, show)
+
+
+def _write_and_show(
+    outcome: "Outcome | GameOutcome[Any, Any]", out: Path, show: Callable[[], None]
+) -> None:
+    try:
+        with writing_to(out):
+            written = outcome.write(out)
+    finally:
+        # Even if the disk is full, the answer is not lost.
+        show()
+    _announce(written)
+
+
+def _announce(written: Sequence[Path]) -> None:
+    *others, last = map(typer.format_filename, written)
+    files = " and ".join(filter(None, [", ".join(others), last]))
+    typer.echo(printable(f"Wrote {files}"))
