@@ -77,5 +77,8 @@ def size_problems(size: Size, cost: Cost, path: str) -> Iterator[Problem]:
         sizing = Sizing.of("", "", size, cost)
         if sizing.low > sizing.high:
             yield Problem(path, f"no whole number of units of {size.unit:g} gives this size")
+        elif size.max and not sizing.high:
+            message = f"is above max ({size.max:g}), so nothing could be built; lower it"
+            yield Problem(f"{path}.unit", f"{message}, or raise max")
         elif reach > 1e9:
             yield Problem(path, f"a unit of {size.unit:g} is too fine for this size; leave it out")

@@ -1,7 +1,7 @@
 """The layout of the job database, and the steps that bring an older one up to date.
 
 Every release must open what any earlier one wrote. So never edit a step: add one, and add a
-fixture of the new version to tests/server/databases. Each BLOB is protobuf compressed by zlib,
+fixture of the new version to tests/server/jobs/databases. Each BLOB is protobuf compressed by zlib,
 whose checksum also shows damage that SQLite would not notice.
 """
 

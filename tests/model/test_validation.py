@@ -9,6 +9,7 @@ MISTAKES = [
     ({"storage": [battery(inverter={"size_kw": 5})]}, "storage[0]", "either"),
     ({"generators": [diesel({"min": 9, "max": 5})]}, "generators[0].size_kw", "above max"),
     ({"generators": [diesel({"fixed": 9, "unit": 5})]}, "generators[0].size_kw", "whole number"),
+    ({"storage": [battery({"max": 200, "unit": 300})]}, "storage[0].size_kwh.unit", "above max"),
     ({"generators": [diesel(fuel="oill")]}, "generators[0].fuel", "did you mean 'oil'"),
     ({"generators": [diesel(name="town")]}, "generators[0].name", "already names loads[0]"),
     ({"generators": [diesel(carrier="heat", heat_per_kwh=1)]}, "generators[0].heat_per_kwh", "CHP"),

@@ -45,7 +45,8 @@ def plain_site(rng):
 
 def rich_site(rng):
     """A plain site, with each further feature present by the toss of a coin."""
-    study = plain_site(rng) | {"finance": {"years": 12}, "ems": {"horizon_hours": 6}}
+    study = plain_site(rng) | {"ems": {"horizon_hours": 6}}
+    study["finance"] = {"years": 12, "simulated_years": [1]}
     (town,), (pv,), (diesel,), (battery,) = (
         study[key] for key in ("loads", "renewables", "generators", "storage")
     )

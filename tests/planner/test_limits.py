@@ -17,10 +17,11 @@ def two_fuels(flat):
 
 @pytest.mark.parametrize(
     ("name", "limit", "field", "most"),
-    [("budget", 20_000, "capital_cost", 20_000), ("co2_tonnes", 8, "co2_kg", 8000)],
+    [("budget", 20_000, "capital_cost", 20_000), ("co2_tonnes", 6, "co2_kg", 6000)],
 )
 def test_a_ceiling_is_met_and_little_is_left_unused(planner, island, name, limit, field, most):
     result = planner.plan(island | {"limits": {name: limit}}).result
+    assert getattr(planner.plan(island).result, field) > 1.1 * most, "the limit must bind"
     assert 0.98 * most <= getattr(result, field) <= most * (1 + 1e-6)
     assert result.lower_bound <= result.annual_cost
 
