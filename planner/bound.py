@@ -164,5 +164,5 @@ def _first_guess(site: Site, space: Space) -> Array:
     for store in site.storage:
         mean_kw = demand[store.carrier].mean()
         guess[store.name], guess[store.key("inverter")] = mean_kw, mean_kw / 3
-    sizes = np.array([guess[name] for name in space.names])
+    sizes = np.array([guess.get(name, 0.0) for name in space.names])
     return np.where(sizes > 0, sizes, space.high / 2).clip(1e-6 * space.high, space.high)

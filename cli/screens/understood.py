@@ -20,6 +20,7 @@ from gridloop.model.calendar import Calendar
 from gridloop.model.rules import submessages
 from gridloop.model.series import Array, to_array
 from gridloop.model.site import Site
+from gridloop.model.strategy import is_predictive
 from gridloop.v1 import study_pb2
 from gridloop.v1.values_pb2 import Series
 
@@ -184,7 +185,7 @@ def _settings(site: Site) -> Iterator[Row]:
     strategies = {number: name for name, number in choices(study_pb2.Strategy.DESCRIPTOR).items()}
     forecasts = {number: name for name, number in choices(study_pb2.Forecast.DESCRIPTOR).items()}
     words = strategies[ems.strategy or study_pb2.STRATEGY_PREDICTIVE].replace("_", " ")
-    if ems.strategy <= study_pb2.STRATEGY_PREDICTIVE:
+    if is_predictive(ems):
         forecast = forecasts[ems.forecast or study_pb2.FORECAST_PERSISTENCE]
         words += f", {ems.horizon_hours:g} h ahead on a {forecast} forecast"
     yield "Controller", words

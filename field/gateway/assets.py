@@ -68,6 +68,7 @@ class WiredAsset:
                 found = dict(samples)
             case _:
                 found = {"heat_per_kwh": samples.get("heat_per_kwh")}
+                found["available"] = self._available(now)
         return {name: sample for name, sample in found.items() if sample}
 
     def orders(self, response: ControlResponse, now: float) -> dict[str, float]:

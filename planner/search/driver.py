@@ -5,13 +5,16 @@ import math
 import numpy as np
 
 from gridloop.model.site import Site
+from gridloop.model.strategy import is_predictive
 from gridloop.planner.limits import CO2
 from gridloop.planner.search import guided, local, wide
 from gridloop.planner.search.terrain import Terrain
 from gridloop.v1 import study_pb2
 
 # Effort is counted in predictive steps, never in seconds, so any machine gives the same answer.
-_EFFORT = 600_000
+_EFFORT = 400_000
+# The steps of look-ahead times the assets in a window that takes one unit of effort.
+_USUAL_WINDOW = 24 * 6
 _CALL_EFFORT, _RULE_STEP_EFFORT, _COMMITTED_STEP_EFFORT = 60, 0.01, 20
 # With this many trials for each size, a search can afford to be thorough.
 _PLENTY = 100
@@ -27,9 +30,11 @@ def most_trials(site: Site, cases: int, dimensions: int) -> int:
     if site.study.search.HasField("max_evaluations"):
         return site.study.search.max_evaluations
     calendar, per_step = site.calendar, _RULE_STEP_EFFORT
-    if site.study.ems.strategy <= study_pb2.STRATEGY_PREDICTIVE:
+    if is_predictive(site.study.ems):
         committed = any(unit.commitment.matters for unit in site.generators)
         per_step = _COMMITTED_STEP_EFFORT if committed else 1
+        window = min(calendar.steps_in(site.study.ems.horizon_hours), calendar.steps)
+        per_step *= max(window * len(site.assets) / _USUAL_WINDOW, 1)
     steps = calendar.steps * (4 if calendar.day_weights else 1)
     affordable = _EFFORT / (cases * (_CALL_EFFORT + steps * per_step))
     return int(np.clip(affordable, 20 + 15 * dimensions, 100 + 300 * dimensions))
@@ -55,11 +60,14 @@ def search(terrain: Terrain) -> None:
             radius = _CLOSE_RADIUS if jagged else _WIDE_RADIUS
         else:
             wide.scatter(terrain, 2 + 3 * dimensions)
-    elif not thorough and not best.excesses:
+    elif not best.excesses:
         guided.follow_relaxation(terrain, radius)
         if _gap(terrain) <= _NEAR_ENOUGH * tolerance and not terrain.unit.any():
+            # So little is left to gain that it is worth one more look only where that is cheap.
+            if thorough:
+                local.refine(terrain, _CLOSE_RADIUS, thorough=False)
             return
-        radius = _CLOSE_RADIUS
+        radius = radius if thorough else _CLOSE_RADIUS
     local.refine(terrain, radius, thorough=thorough, diagonals=jagged)
     if jagged and _start_may_mislead(site):
         local.refine(terrain, _WIDE_RADIUS, thorough=True, diagonals=True)
@@ -82,7 +90,7 @@ def _start_may_mislead(site: Site) -> bool:
     """Whether the relaxation leaves out costs that depend on use, or the rule that decides it."""
     costs = [sizing.cost for sizing in site.sizes.values()]
     return (
-        site.study.ems.strategy > study_pb2.STRATEGY_PREDICTIVE
+        not is_predictive(site.study.ems)
         or any(cost.life_cycles or cost.life_running_hours for cost in costs)
         or any(unit.commitment.matters for unit in site.generators)
     )
