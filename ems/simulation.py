@@ -16,8 +16,8 @@ from gridloop.model.strategy import is_predictive
 from gridloop.v1.ems_pb2 import State
 
 # A batch holds about this many steps of look-ahead for each asset: enough to spread the cost of
-# forecasting and formulating, and few enough to stay in the processor's cache.
-_BATCH_SIZE = 60_000
+# forecasting and formulating, and few enough to keep its arrays to some tens of megabytes.
+_BATCH_SIZE = 150_000
 _RULE_BATCH_STEPS = 20_000
 # How often a typical day is repeated to let the stores settle.
 _REPEATS = 4

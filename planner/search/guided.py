@@ -41,14 +41,18 @@ def follow_relaxation(terrain: Terrain, radius: float) -> None:
         slack = terrain.site.study.search.tolerance * abs(centre.cost)
         box = (centre.point + sign * reach * step for sign in (-1, 1))
         low, high = (side.clip(terrain.low, terrain.high) for side in box)
-        found = bound.lowest_tilted(tilt, low, high, slack / 4)
+        found = bound.lowest_tilted(tilt, low, high, slack / 2)
         move = found.sizes - centre.point
-        if centre.cost - (found.cost + loss(centre) + tilt @ move) < slack / 2:
+        hoped = centre.cost - (found.cost + loss(centre) + tilt @ move)
+        if hoped < slack / 2:
             return
         # The model cannot tell a crumb from nothing, and nobody builds a crumb.
         is_crumb = (found.sizes - terrain.low) * terrain.space.owning < slack
         terrain.try_out([np.where(is_crumb, terrain.low, found.sizes), centre.point + move / 2])
-        if terrain.best.appraisal is centre.appraisal:
+        gained = centre.cost - terrain.best.cost
+        if abs(gained - hoped) < slack and np.abs(move / step).max() < 0.99 * reach:
+            return  # the model was right, and nothing held it back
+        if not gained:
             reach = np.abs(move / step).max() / 4
 
 
