@@ -68,6 +68,8 @@ class Calendar:
         """Add up a rate over a year."""
         if isinstance(per_hour, float):
             return per_hour and per_hour * float(self.hours.sum())
+        if not self.day_weights:
+            return float(self.hours[0] * per_hour.sum())
         return float(np.einsum("i,i", self.hours, per_hour))
 
     def previous(self, values: Array) -> Array:

@@ -89,8 +89,8 @@ class Appraisal:
     def life_years(self, scenario: str, name: str) -> float:
         hours = cycles = 0.0
         for run in self.scenarios[scenario]:
-            hours += run.case.shares.mean() * run.operation.running_hours.get(name, 0.0)
-            cycles += run.case.shares.mean() * run.operation.cycles.get(name, 0.0)
+            hours += run.case.life_share * run.operation.running_hours.get(name, 0.0)
+            cycles += run.case.life_share * run.operation.cycles.get(name, 0.0)
         return finance.life_years(
             self.site.sizes[name].cost, self.site.study.finance, hours, cycles
         )
@@ -122,7 +122,10 @@ class Appraisal:
 
     @cached_property
     def annual_cost(self) -> float:
-        return self.annual_cost_of(self.payments())
+        return sum(
+            runs[0].case.probability * self.annual_cost_of(self.payments_in(scenario))
+            for scenario, runs in self.scenarios.items()
+        )
 
     def first_year(self, read: Callable[[Operation], float]) -> float:
         """A figure of the first year, as the mean over the scenarios."""

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -24,6 +25,11 @@ class Case:
     # Its weight in each project year, which interpolates between the simulated ones.
     shares: Array
     site: Site
+
+    @cached_property
+    def life_share(self) -> float:
+        """The share of the project's life that it stands for."""
+        return float(self.shares.mean())
 
     def annual_weight(self, kind: str) -> float:
         """What money of this kind, spent in its year at today's prices, adds to the annual cost."""

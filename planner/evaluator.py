@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Executor
 from itertools import groupby
+from threading import Lock
 from typing import Protocol
 
 from gridloop.model import schedule
@@ -20,6 +21,9 @@ from gridloop.v1.indicator_pb2 import INDICATOR_ANNUAL_COST
 from gridloop.v1.study_pb2 import Study
 
 _BATCH_STEPS, _MOST_IN_BATCH = 100_000, 16
+# NumPy lets go of the interpreter in every call, so threads that cost side by side spend longer
+# handing it over than computing. They take turns instead.
+_ARITHMETIC = Lock()
 
 
 class Ems(Protocol):
@@ -58,7 +62,9 @@ class Evaluator:
             runs, tables = zip(*outcomes, strict=True)
             appraisal = Appraisal(self.site, candidate, runs, self._first_year)
             self.seen[candidate] = appraisal
-            if self._best is None or appraisal.rank < self.best.rank:
+            with _ARITHMETIC:
+                is_best = self._best is None or appraisal.rank < self.best.rank
+            if is_best:
                 by_case = zip(self.cases, tables, strict=True)
                 firsts = {case.scenario: table for case, table in by_case if case.year == 1}
                 self._best, self._kept = appraisal, {candidate: firsts}
@@ -114,13 +120,14 @@ def _cost(
         fallbacks += response.fallback_steps
     if fallbacks:
         warnings.append(f"The solver failed in {fallbacks} steps, which a rule dispatched.")
-    table = schedule.join(parts)
-    if faults := violations(case.site, design, State(), case.site.series, table):
-        message = "the EMS returned setpoints that the plant cannot follow: "
-        raise ControllerError(message + "; ".join(faults[:5]))
-    is_compared = case.year == 1 and _compares_indicators(case.site.study)
-    supply = examine(case.site, design, table) if is_compared else None
-    return Run(case, add_up(case.site, design, table), tuple(warnings), supply), table
+    with _ARITHMETIC:
+        table = schedule.join(parts)
+        if faults := violations(case.site, design, State(), case.site.series, table):
+            message = "the EMS returned setpoints that the plant cannot follow: "
+            raise ControllerError(message + "; ".join(faults[:5]))
+        is_compared = case.year == 1 and _compares_indicators(case.site.study)
+        supply = examine(case.site, design, table) if is_compared else None
+        return Run(case, add_up(case.site, design, table), tuple(warnings), supply), table
 
 
 def _compares_indicators(study: Study) -> bool:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -58,11 +59,17 @@ def annuity_factor(finance: Finance) -> float:
 
 def yearly(finance: Finance, asset: str, kind: str, at_todays_prices: Array | float) -> Payments:
     """Escalate and tax a cost that falls at the end of every year."""
-    years = project_years(finance)
-    amounts = at_todays_prices * np.ones(len(years))
-    if field := _ESCALATES_WITH.get(kind):
-        amounts *= (1 + getattr(finance.escalation, field)) ** years * (1 - finance.tax_rate)
-    return Payments(asset, kind, years, amounts)
+    field = _ESCALATES_WITH.get(kind)
+    terms = (getattr(finance.escalation, field), finance.tax_rate) if field else (0.0, 0.0)
+    years, factors = _growth(finance.years, *terms)
+    return Payments(asset, kind, years, at_todays_prices * factors)
+
+
+@lru_cache(maxsize=64)
+def _growth(count: int, rate: float, tax_rate: float) -> tuple[Array, Array]:
+    """The years, and what 1 at today's prices costs in each. A search asks for every design."""
+    years = np.arange(1.0, count + 1)
+    return years, (1 + rate) ** years * (1 - tax_rate)
 
 
 def life_years(cost: Cost, finance: Finance, running_hours: float = 0, cycles: float = 0) -> float:
@@ -114,13 +121,16 @@ def ownership(asset: str, cost: Cost, finance: Finance, life: float) -> Iterator
     unused = 1 - (end - bought[-1]) / life if count else (first - end) / max(first, cost.life_years)
 
     def paid(kind: str, years: Array, shares: Array | float) -> Payments:
-        return Payments(asset, kind, years, cost.capital * shares * np.ones(len(years)))
+        return Payments(asset, kind, years, np.full(len(years), cost.capital * shares))
 
     if not stands:
         yield paid("capital", bought[:1], 1.0)
+    if not stands and cost.investment_credit:
         yield paid("investment_credit", bought[:1], -cost.investment_credit)
-    yield paid("replacement", bought if stands else bought[1:], 1.0)
-    yield paid(SALVAGE, np.array([end]), -max(unused, 0.0))
+    if len(replaced := bought if stands else bought[1:]):
+        yield paid("replacement", replaced, 1.0)
+    if unused > 0:
+        yield paid(SALVAGE, np.array([end]), -unused)
     if count and finance.tax_rate and (cost.allowance_rate or cost.depreciation):
         years, shares = _deductions(cost, bought, end, unused)
         yield paid("depreciation", years, -finance.tax_rate * shares)
