@@ -68,6 +68,8 @@ def _options(
     ] = False,
 ) -> None:
     """Size a microgrid against the controller that will really run it."""
+    # gRPC reads this as it loads, which no command does before here. Its lines are never JSON.
+    os.environ.setdefault("GRPC_VERBOSITY", "NONE" if log_format == "json" else "ERROR")
     settings.export(tls_ca=tls_ca, tls_server_name=tls_server_name, token_file=token_file)
     settings.export(client_cert=client_cert, client_key=client_key)
     settings.export(log_format=log_format, log_level=log_level, trace_id=trace_id)
@@ -77,6 +79,4 @@ def _options(
 
 
 def main() -> None:
-    # gRPC reads this as it loads, which no command does before here.
-    os.environ.setdefault("GRPC_VERBOSITY", "ERROR")
     app(prog_name="gridloop")

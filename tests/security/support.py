@@ -56,7 +56,9 @@ def make_files(folder):
 
 
 def environment(**values):
-    return os.environ | {f"GRIDLOOP_{name.upper()}": str(value) for name, value in values.items()}
+    # A command run in this process by another test leaves its own GRPC_VERBOSITY behind.
+    inherited = {name: value for name, value in os.environ.items() if name != "GRPC_VERBOSITY"}
+    return inherited | {f"GRIDLOOP_{name.upper()}": str(value) for name, value in values.items()}
 
 
 @dataclass(frozen=True)
