@@ -4,6 +4,8 @@ A packed field's payload is plain little-endian doubles, so it is copied whole. 
 element would take longer than a rule needs to dispatch the year.
 """
 
+from functools import lru_cache
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -23,10 +25,11 @@ def to_array(series: Series) -> Array:
 
 def fill(series: Series, values: ArrayLike) -> None:
     """Replace the values, in place because a copy of a message costs as much again."""
-    payload = np.asarray(values, dtype="<f8").tobytes()
-    series.ParseFromString(_header(len(payload)) + payload)
+    payload = np.ascontiguousarray(values, dtype="<f8")
+    series.ParseFromString(b"".join((_header(payload.nbytes), payload.data)))
 
 
+@lru_cache(maxsize=32)
 def _header(length: int) -> bytes:
     """The tag of field 1, then the payload's length as a varint."""
     header = bytearray(b"\x0a")

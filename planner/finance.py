@@ -54,7 +54,7 @@ def project_years(finance: Finance) -> Array:
 
 def annuity_factor(finance: Finance) -> float:
     """The present value of 1 at the end of every year."""
-    return float(((1 + finance.discount_rate) ** -project_years(finance)).sum())
+    return float((1 / _growth(finance.years, finance.discount_rate, 0.0)[1]).sum())
 
 
 def yearly(finance: Finance, asset: str, kind: str, at_todays_prices: Array | float) -> Payments:

@@ -8,6 +8,7 @@ import inspect
 from collections.abc import Callable, Sequence
 from dataclasses import fields
 from functools import cache
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -55,8 +56,7 @@ def _compiled() -> Callable[..., None]:
 
 def _records(kind: type, items: Sequence[Any]) -> np.ndarray[Any, Any]:
     layout = _layout(kind)
-    names = layout.names or ()
-    return np.array([tuple(getattr(item, name) for name in names) for item in items], layout)
+    return np.array(list(map(attrgetter(*layout.names or ()), items)), layout)
 
 
 @cache
