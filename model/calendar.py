@@ -53,7 +53,7 @@ class Calendar:
 
     def steps_in(self, hours: float) -> int:
         """The fewest steps that last so long."""
-        return whole_steps(hours, self.step_hours)
+        return math.ceil(hours / self.step_hours - 1e-9)
 
     @cached_property
     def hours(self) -> Array:
@@ -124,10 +124,6 @@ class Calendar:
     def _month_of(self, step: int) -> int:
         time = self.time_of(step)
         return 12 * (time.year - self.start.year) + time.month - self.start.month
-
-
-def whole_steps(hours: float, step_hours: float) -> int:
-    return math.ceil(hours / step_hours - 1e-9)
 
 
 def time_problems(time: Time) -> Iterator[Problem]:

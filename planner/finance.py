@@ -125,8 +125,8 @@ def ownership(asset: str, cost: Cost, finance: Finance, life: float) -> Iterator
 
     if not stands:
         yield paid("capital", bought[:1], 1.0)
-    if not stands and cost.investment_credit:
-        yield paid("investment_credit", bought[:1], -cost.investment_credit)
+        if cost.investment_credit:
+            yield paid("investment_credit", bought[:1], -cost.investment_credit)
     if len(replaced := bought if stands else bought[1:]):
         yield paid("replacement", replaced, 1.0)
     if unused > 0:
