@@ -23,6 +23,7 @@ def shadow_price_range(site: Site) -> tuple[float, float]:
     supplies = [
         [float(np.max(supply.cost_with_carbon(price))) for price in (paid, paid + 1)]
         for supply in roles.supplies
+        if supply.rated_kw
     ]
     shedding = min(demand.unserved_cost_per_kwh for demand in roles.demands)
     prices = [

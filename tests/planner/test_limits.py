@@ -117,6 +117,14 @@ def test_the_ems_follows_a_cap_through_a_price_that_nobody_pays(planner, two_fue
     assert result.business_case.baseline_co2_kg == approx(43_800)
 
 
+def test_a_generator_of_no_size_does_not_hold_the_price_down(planner, two_fuels):
+    """Above 95 a tonne the EMS would rather shed load than run it, if it were there."""
+    two_fuels["fuels"].append({"name": "peat", "price": 0.1, "co2_kg": 20})
+    two_fuels["generators"].append({"name": "old", "size_kw": 0, "fuel": "peat", "fuel_per_kwh": 1})
+    result = planner.evaluate(two_fuels | {"limits": {"co2_tonnes": 20}}).result
+    assert result.shadow_price_per_tonne == approx(200, rel=0.02)
+
+
 @pytest.mark.slow
 def test_a_cap_is_met_without_switching_every_hour(planner, two_fuels):
     two_fuels["time"] |= {"steps": 168}
