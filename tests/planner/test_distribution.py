@@ -115,6 +115,33 @@ def test_a_backup_that_the_exact_model_does_not_keep_is_warned_of(planner, tiny)
     )
 
 
+def test_a_store_that_may_not_export_does_not_in_the_exact_model_either(planner, tiny):
+    """With no generator it has nothing to sell. Only 10 kW of load is left to price."""
+    battery = BATTERY | {"initial_soc": 1, "export_to_grid": False}
+    tiny["microgrids"][0]["study"] = site(10, storage=[battery], generators=[])
+    tiny["wholesale_price_per_kwh"] = [0.2, 0.2]
+    exact = planner.plan_distribution(tiny).result.pricings[1]
+    assert exact.exact.model_cost == pytest.approx(2 * 250)
+    assert exact.company_cost == pytest.approx(2 * 250)
+
+
+def test_a_tank_that_the_exact_model_does_not_have_is_warned_of(planner, tiny):
+    study = tiny["microgrids"][0]["study"] = site(storage=[BATTERY])
+    study["fuels"][0]["tank"] = 60
+    assert not planner.plan_distribution(tiny).result.warnings
+    study["grid"]["available"] = [0, 1]
+    assert "tank of gas" in " ".join(planner.plan_distribution(tiny).result.warnings)
+
+
+def test_a_generator_of_no_size_sets_no_price_limit(planner, tiny):
+    del tiny["price_limits"]
+    spare = {"name": "spare", "size_kw": 0, "fuel": "gas", "fuel_per_kwh": 5}
+    tiny["microgrids"][0]["study"]["generators"].append(spare)
+    limits = planner.plan_distribution(tiny).result.price_limits
+    assert limits.min_per_kwh.values == pytest.approx([0.06, 0.1])
+    assert limits.max_per_kwh.values == pytest.approx([0.1, 0.2])
+
+
 def test_dynamic_limits_follow_the_three_rules():
     wholesale = np.array([0.2, 0.07, 0.2, 0.07, 0.11, 0.01])
     lowest, highest = dynamic_limits(wholesale, np.array([9, 1, 1, 9, 9, 1]), [0.1, 0.12], 0.05)

@@ -97,6 +97,23 @@ def test_the_substations_supply_and_a_weak_connection_count(game):
     assert member.site.grid.import_limit_kw(member.site.series) == approx([100, 80], abs=1e-3)
 
 
+def test_loads_and_generation_that_cancel_still_fill_the_line_between_them(game):
+    game["network"]["buses"][0]["load_mw"] = -1
+    game["network"]["branches"][0]["limit_mw"] = 1.2
+    assert caps_kw(game) == approx(np.full((1, 2), 200), abs=1e-2)
+
+
+def test_a_hybrid_inverters_loss_counts_in_what_a_site_can_draw(game):
+    """Charging at 100 kW takes 125 from the bus, which is more than the line has room for."""
+    study = game["microgrids"][0]["study"]
+    study["storage"] = [{"name": "battery", "size_kwh": 200, "power_per_kwh": 0.5}]
+    study["renewables"] = [{"name": "pv", "size_kw": 10, "output_per_kw": 0}]
+    hybrid = {"name": "hybrid", "size_kw": 200, "efficiency": 0.8}
+    study["hybrid_inverters"] = [hybrid | {"renewables": ["pv"], "storage": "battery"}]
+    game["network"]["branches"][1]["limit_mw"] = 0.51
+    assert caps_kw(game) == approx(np.full((1, 2), 510), abs=1e-2)
+
+
 def test_voltage_is_held_when_asked(game):
     game["network"]["branches"][0]["resistance_pu"] = 0.04
     game["network"]["buses"][2]["min_voltage_pu"] = 0.95

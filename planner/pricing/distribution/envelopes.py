@@ -37,10 +37,11 @@ def wanted_kw(site: Site) -> Array:
     roles = site.roles(site.series, site.design({}))
     own, steps = roles.on(ELECTRICITY), np.zeros(site.calendar.steps)
     deadlines = [one.deadline for one in own.demands if one.deadline]
+    passed = {one.store: one.efficiency for one in own.shared_limits}
     takes = [
         *(one.kw + one.max_shift_kw for one in own.demands if not one.deadline),
         *(np.maximum(one.deadline.max_kw, one.kw) for one in own.demands if one.deadline),
-        *(one.charge_kw for one in own.stores),
+        *(one.charge_kw / passed.get(one.name, 1.0) for one in own.stores),
         *(one.kw / one.efficiency for one in roles.converters if one.source == ELECTRICITY),
     ]
     gives = [

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from gridloop.model.fuel_tanks import tanks_in_outages
 from gridloop.model.problems import Problem, StudyError
 from gridloop.planner.bilevel.builder import GameBuilder
 from gridloop.planner.bilevel.followers import SiteFollowers, add_site
@@ -66,6 +67,12 @@ def model_warnings(market: Market) -> Iterator[str]:
                 f"The EMS of {member.name} keeps {name} by a rule that the exact model does not "
                 "have, so the model's cost and bound may not hold."
             )
+        # Nothing is traded in an outage, so a tank matters only through what links the steps.
+        for tank in tanks_in_outages(member.site, member.site.largest) if member.has_memory else ():
+            yield (
+                f"The EMS of {member.name} has only its tank of {tank.fuel} in an outage, and the "
+                "exact model has no such limit, so the model's cost and bound may not hold."
+            )
         if member.site.nameplate.stores and market.lowest_price.min() < 0:
             yield (
                 f"At a negative price, the exact model lets {member.name} charge and discharge at "
@@ -92,14 +99,16 @@ def _trades(
     """The columns that are paid for, each with the kW of import that one kW of it makes.
 
     At one price, buying and selling at once gains nothing, so no binary has to bar it. Unless
-    imports bear some other cost, the two are one column, which spares the solver those ties.
+    imports bear some other cost or exports some other limit, the two are one column, which spares
+    the solver those ties.
     """
     bought, grid = placed.column("grid.import"), member.site.study.grid
     if not member.can_export:
         return [(bought, 1.0)]
     sold = placed.column("grid.export")
     emits = grid.co2_kg_per_kwh or any(grid.co2_kg_per_kwh_series.values)
-    if emits or grid.HasField("tariff") or grid.HasField("demand_charge"):
+    is_barred = not all(store.may_export for store in member.site.nameplate.stores)
+    if emits or is_barred or grid.HasField("tariff") or grid.HasField("demand_charge"):
         return [(bought, 1.0), (sold, -1.0)]
     builder.lower[bought], builder.upper[sold] = -builder.upper[sold], 0.0
     return [(bought, 1.0)]

@@ -28,7 +28,9 @@ class Feeder:
     def of(study: DistributionStudy, demand_kw: Array) -> "Feeder":
         network, place = study.network, bus_positions(study.network)
         own = np.array([(bus.load_mw, bus.load_mvar) for bus in network.buses])
-        scale = demand_kw / (KW_PER_MW * own[:, 0].sum() or np.inf)
+        scale = np.ones(len(demand_kw))
+        if study.HasField("demand_kw"):
+            scale = demand_kw / (KW_PER_MW * own[:, 0].sum() or np.inf)
         positions = [place[microgrid.bus] for microgrid in study.microgrids]
         load_mw, load_mvar = np.outer(scale, own[:, 0]), np.outer(scale, own[:, 1])
         return Feeder(network, load_mw, load_mvar, positions, ac.PowerFlow(network))

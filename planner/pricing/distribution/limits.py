@@ -18,7 +18,7 @@ def dynamic_limits(
     """
     cheapest, dearest = min(generator_costs), max(generator_costs)
     # The mean of a steady demand can round to just above it.
-    is_high = demand_kw >= demand_kw.mean() * (1 - 1e-12)
+    is_high = demand_kw >= demand_kw.mean() - 1e-12 * abs(demand_kw.mean())
     rule_a = is_high & (wholesale_price >= dearest)
     rule_b = ~is_high & (wholesale_price <= cheapest)
     lowest = np.select([rule_a, rule_b], [dearest, floor], cheapest)

@@ -178,7 +178,7 @@ def _limits(
         float(np.max(supply.cost_with_carbon(visible_weights(site)[Account.CO2_KG])))
         for site in (as_weighted(member.site) for member in members)
         for supply in site.nameplate.on(ELECTRICITY).dispatchable
-        if not supply.export
+        if supply.rated_kw and not supply.export
     ]
     if not costs:
         message = "is required, as no microgrid has a generator whose cost could set the limits"
