@@ -95,6 +95,15 @@ def test_response_must_fit_through_the_connection(planner, tiny):
     assert chosen.stations[0].reserve_down_mw.values[0] == pytest.approx(10 - usable_mw)
 
 
+def test_the_operator_is_paid_only_for_the_energy_that_it_delivers(planner, tiny):
+    """The battery's starting charge covers 2 of the 10 MW, and no later hour has to refill it."""
+    battery = {"name": "battery", "size_kwh": 2000, "power_per_kwh": 1, "initial_soc": 1}
+    tiny["microgrid"]["study"] |= {"storage": [battery], "ems": {"forecast": "perfect"}}
+    alone = planner.plan_transmission(tiny).result.without_response
+    assert alone.import_mw.values == pytest.approx([8])
+    assert (alone.exchange_cost, alone.microgrid_cost) == pytest.approx((-20 * 8, 20 * 8))
+
+
 def test_response_can_be_all_that_keeps_the_limits(planner, tiny):
     tiny["stations"][0]["reserve_limit_mw"] = 8
     assert not planner.plan_transmission(tiny).result.HasField("without_response")

@@ -96,6 +96,12 @@ def test_a_rating_in_mva_and_a_stations_own_ramp_are_held(planner, game):
     assert coal.output_mw.values == approx([30, 55])
 
 
+def test_a_shunt_draws_the_same_whatever_the_load(game):
+    game["load_scale"] = [0.5, 1]
+    game["network"]["buses"][1]["shunt_mw"] = 10
+    assert written(game).system.demand_mw == approx([60, 110])
+
+
 def test_no_limit_of_a_case_file_is_broken_in_silence(planner, game, tmp_path):
     pytest.importorskip("pandapower")
     (path := tmp_path / "two.m").write_text(CASE)

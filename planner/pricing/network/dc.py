@@ -11,7 +11,7 @@ from scipy.sparse.linalg import splu
 
 from gridloop.model.network import bus_positions, with_defaults
 from gridloop.model.problems import Problem, StudyError
-from gridloop.model.series import Array
+from gridloop.model.series import Array, Value
 from gridloop.planner.pricing.network.flows import PowerFlows
 from gridloop.v1.network_pb2 import Network
 
@@ -66,8 +66,10 @@ def power_flows(network: Network, load_mw: Array, load_mvar: Array) -> PowerFlow
     )
 
 
-def loads_mw(network: Network) -> Array:
-    return np.array([bus.load_mw + bus.shunt_mw for bus in network.buses])
+def loads_mw(network: Network, scale: Value = 1.0) -> Array:
+    """By bus, with a row for each `scale` of the loads. A shunt draws the same at any load."""
+    load_mw, shunt_mw = np.array([(bus.load_mw, bus.shunt_mw) for bus in network.buses]).T
+    return np.asarray(np.multiply.outer(scale, load_mw) + shunt_mw)
 
 
 def limits_mw(network: Network) -> Array:

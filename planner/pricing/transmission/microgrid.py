@@ -97,7 +97,8 @@ class MicrogridFollower:
         candidate = Candidate.of(site.design({}), site.study.ems.shadow_price_per_tonne)
         (costs,) = evaluator.evaluate([candidate])
         run, table = costs.runs[0], evaluator.setpoints(costs)
-        accounts, share = run.operation.accounts, share_of_year(self.site.calendar)
+        # The steps are not repeated to fill a year, so no starting charge has to be made up.
+        accounts, share = run.dispatched.accounts, share_of_year(self.site.calendar)
         return MicrogridResponse(
             price_per_mw_hour,
             table,
@@ -106,6 +107,6 @@ class MicrogridFollower:
             import_mw=table[f"{self._grid}.kw"] / KW_PER_MW,
             payment=-share * accounts[self.load, Account.DEMAND_RESPONSE],
             energy_bill=share * accounts[self._grid, Account.GRID_ENERGY],
-            own_cost=share * run.operation.cost,
+            own_cost=share * run.dispatched.cost,
             warnings=run.warnings,
         )

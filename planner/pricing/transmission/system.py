@@ -61,7 +61,7 @@ def system_of(study: TransmissionStudy, site: Site) -> TransmissionSystem:
         wind_band(study, steps),
     )
     wind_factors = factors[:, [place[farm.bus] for farm in study.wind_farms]]
-    load_mw = np.outer(over_steps(study.load_scale, steps), dc.loads_mw(network))
+    load_mw = dc.loads_mw(network, over_steps(study.load_scale, steps))
     load_flow_mw, limit_mw = (
         dc.shifter_flows_mw(network) - load_mw @ factors.T,
         dc.limits_mw(network),

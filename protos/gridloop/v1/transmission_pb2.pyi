@@ -53,11 +53,11 @@ class TransmissionStudy(_message.Message):
 
     @_builtins.property
     def load_scale(self) -> _values_pb2.Series:
-        """What the load at every bus is multiplied by in each step."""
+        """What the load at every bus is multiplied by in each step. Shunts stay as they are."""
 
     @_builtins.property
     def stations(self) -> _containers.RepeatedCompositeFieldContainer[Global___StationTerms]:
-        """Reserve and ramps by station. One that is not listed holds no reserve and ramps freely."""
+        """Reserve and ramps by station. One that is not listed holds no reserve, and keeps its own ramp."""
 
     @_builtins.property
     def wind_farms(self) -> _containers.RepeatedCompositeFieldContainer[Global___WindFarm]:
@@ -118,7 +118,9 @@ class StationTerms(_message.Message):
     reserve_limit_mw: _builtins.float
     """The most reserve that it holds each way, in MW. Its whole range unless given."""
     ramp_mw_per_hour: _builtins.float
-    """The most that its output can change in an hour, reserve included, in MW. No limit unless given."""
+    """The most that its output can change in an hour, reserve included, in MW.
+    Unless given, the ramp that the network gives it, if any.
+    """
     def __init__(
         self,
         *,
