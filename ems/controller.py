@@ -34,13 +34,13 @@ class Controller:
     @cached_property
     def stores(self) -> list[Store]:
         """Each at the level that it starts from where a state gives none."""
-        return self.site.roles(self.site.inputs_at(np.array([0])), self.design).stores
+        return self.site.nameplate_of(self.design).stores
 
     def step(self, state: State, measured: Table, live: LiveStep | None = None) -> Decision:
         """Dispatch at least the first of the measured steps, and move `state` past those done.
 
-        Each step sees only its own measurements and earlier ones. With a `live` there is just
-        one, and the decision explains itself with a plan and marginal prices.
+        Each step sees only its own measurements and earlier ones. Given `live`, there is just
+        one step, and the decision explains itself with a plan and marginal prices.
         """
         if self._tanks:
             measured = self._on_tanks(state, measured)

@@ -70,7 +70,7 @@ def state_problems(site: Site, design: Design, state: State, path: str) -> Itera
         yield Problem(f"{path}.step", f"is {state.step}, and the study has only {end} steps")
     charges = [charge.name for charge in site.grid.demand_charges] if site.grid else []
     yield from _unknown(state.peaks, charges, f"{path}.peaks")
-    roles = site.roles(site.inputs_at(np.array([0])), design)
+    roles = site.nameplate_of(design)
     machines = {supply.name: supply.units.count for supply in roles.supplies if supply.units}
     yield from _unknown(state.stored_kwh, [one.name for one in roles.stores], f"{path}.stored_kwh")
     yield from _unknown(state.banked_kwh, [one.name for one in roles.demands], f"{path}.banked_kwh")

@@ -75,7 +75,7 @@ def _seen_before(site: Site, design: Design) -> Iterator[str]:
     series = (site.inputs[key] for key in history.learned_keys(site))
     forecast = [one.values[: calendar.steps] for one in series if not own or one.expected is None]
     if any((values != np.resize(values[:day], len(values))).any() for values in forecast):
-        roles = site.roles(site.inputs_at(np.array([0])), design)
+        roles = site.nameplate_of(design)
         if reservoirs_of(roles) or (settings.visible_charges(site) and len(roles.dispatchable) > 1):
             yield (
                 f"The series last {calendar.steps / day:.3g} days, and their end stands in for the "

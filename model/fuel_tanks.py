@@ -76,7 +76,7 @@ def fuel_tanks(site: Site, design: Design) -> list[FuelTank]:
     tanks = {one.fuel: one.tank for one in site.nameplate.supplies if math.isfinite(one.tank)}
     if not tanks:
         return []
-    supplies = site.roles(site.inputs_at(np.zeros(1, np.int64)), design).supplies
+    supplies = site.nameplate_of(design).supplies
     return [
         FuelTank(fuel, units, burners, site.calendar.step_hours)
         for fuel, units in tanks.items()

@@ -139,7 +139,11 @@ class Site:
     @cached_property
     def nameplate(self) -> Roles:
         """The roles in the first step with every size at its largest, for facts that never vary."""
-        return self.roles(self.inputs_at(np.zeros(1, np.int64)), self.largest)
+        return self.nameplate_of(self.largest)
+
+    def nameplate_of(self, design: Design) -> Roles:
+        """The roles in the first step at a design's sizes."""
+        return self.roles(self.inputs_at(np.zeros(1, np.int64)), design)
 
     @cached_property
     def dispatch_incentives(self) -> list[tuple[str, ProductionIncentive]]:

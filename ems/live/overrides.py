@@ -26,7 +26,7 @@ class OverrideReader:
 
     def __init__(self, site: Site, design: Design, clock: Clock) -> None:
         self._clock, self._width = clock, settings.horizon_steps(site)
-        roles = site.roles(site.inputs_at(np.array([0])), design)
+        roles = site.nameplate_of(design)
         listed: list[Supply | Store | Converter] = [*roles.supplies, *roles.converters]
         self._roles = {one.name: one for one in (*listed, *roles.stores)}
 

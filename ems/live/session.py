@@ -54,7 +54,7 @@ class _Session:
         self._deadline_seconds = terms.deadline_seconds
         self._clock = Clock(
             int(site.calendar.start.timestamp()),
-            60 * site.calendar.step_minutes,
+            site.calendar.step_seconds,
             terms.valid_seconds or None,
         )
         self._memory = Checkpoint()

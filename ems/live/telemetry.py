@@ -8,6 +8,7 @@ import numpy as np
 from gridloop.ems import settings
 from gridloop.ems.live.clock import Clock
 from gridloop.ems.readings import input_rule
+from gridloop.model.assets.roles import LEVEL_SLACK
 from gridloop.model.field_ranges import out_of_range, series_problems
 from gridloop.model.fuel_tanks import FUEL_LEVEL, fuel_tanks, fuelled_shares
 from gridloop.model.inputs import Adverse, Knowledge
@@ -19,8 +20,6 @@ from gridloop.model.sizing import Design
 from gridloop.v1.control_pb2 import Checkpoint, Reading
 from gridloop.v1.values_pb2 import Rule
 
-# A store may read this share of its size beyond empty or full. More is a broken sensor.
-_LEVEL_SLACK = 0.25
 # A meter near zero, or an inverter's draw at night, reads a little below it: this share of the
 # highest value that the study has. That counts as zero.
 _ZERO_SLACK = 0.05
@@ -45,7 +44,7 @@ class Telemetry:
         self._rules = {key: input_rule(places, key) for key in site.inputs}
         self._rules |= dict(_feedback_rules(site, design))
         self._tanks = fuel_tanks(site, design)
-        gauge = Rule(min=-_ZERO_SLACK, max=1 + _LEVEL_SLACK)
+        gauge = Rule(min=-_ZERO_SLACK, max=1 + LEVEL_SLACK)
         self._rules |= {one.key(FUEL_LEVEL): gauge for tank in self._tanks for one in tank.burners}
         self._noise = {
             key: _ZERO_SLACK * max(float(series.values.max()), 1.0)
@@ -165,10 +164,10 @@ class Telemetry:
 
 def _feedback_rules(site: Site, design: Design) -> Iterator[tuple[str, Rule]]:
     """The ranges of what is measured about the plant itself."""
-    roles = site.roles(site.inputs_at(np.array([0])), design)
+    roles = site.nameplate_of(design)
     for store in roles.stores:
-        size = store.size_kwh
-        yield store.key("kwh"), Rule(min=-_LEVEL_SLACK * size, max=(1 + _LEVEL_SLACK) * size)
+        least_kwh, most_kwh = store.plausible_kwh
+        yield store.key("kwh"), Rule(min=least_kwh, max=most_kwh)
     for load in roles.demands:
         if load.deadline:
             # A meter's noise may dip below zero.

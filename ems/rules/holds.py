@@ -59,7 +59,7 @@ def _dispatch(
         if own and isinstance(role, _Machine):
             role = _narrowed(role, own)
             if (wanted := next((one.low for one in own if one.low == one.high), None)) is not None:
-                machine = _for_share(role, live.share)
+                machine = role.for_share(live.share) if isinstance(role, Store) else role
                 kw = _within_reach(machine, wanted, hours)
                 flows = assets[role.name].injections({role.key("kw"): np.array([kw])}, inputs)
                 stand_ins = [_stand_in(role, bus, float(np.sum(one))) for bus, one in flows.items()]
@@ -90,11 +90,6 @@ def _capped(role: _Machine, low_kw: float, high_kw: float) -> _Machine:
     if isinstance(role, Supply) and role.export:
         return replace(role, export=replace(role.export, kw=np.minimum(role.export.kw, -low_kw)))
     return role
-
-
-def _for_share(role: _Machine, share: float) -> _Machine:
-    """A store leaks for only what is left of the step."""
-    return replace(role, retention=role.retention**share) if isinstance(role, Store) else role
 
 
 def _within_reach(role: _Machine, kw: float, hours: float) -> float:

@@ -1,1 +1,1 @@
-"""Prices that depend on use so far: energy tiers, wear, and a carbon cap."""
+"""Prices that depend on use so far: the month's bill, wear, water values and a carbon cap."""

@@ -38,3 +38,8 @@ class UsagePrice(ABC):
     @abstractmethod
     def reprice(self, role: Role, price: float, steps: Steps) -> Role:
         """The same for one of the roles that the cost to go is made from."""
+
+
+def in_tenths(share: float) -> float:
+    """A share of a price, from 0 to 1. It is rounded, since each change costs a new cost to go."""
+    return round(min(max(share, 0.0), 1.0), 1)

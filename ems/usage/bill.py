@@ -11,6 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from gridloop.ems.cost_to_go.merit_order import MeritOrder
+from gridloop.ems.usage.base import in_tenths
 from gridloop.ems.usage.month import RunningBill
 from gridloop.ems.usage.projection import MonthProjection
 from gridloop.model.accounts import Account
@@ -48,7 +49,8 @@ class BillPrices:
         prices[bill.grid.key(FREE_PEAKS)] = float(share < 1 and month.are_peaks_free)
         prices[bill.grid.key(FREE_KW)] = max(month.refunded_kw, month.covered_kw)
         if implied := bill.grid.implied_charge:
-            prices[implied.name] = _in_tenths(month.peak_price, float(implied.per_kw.prices[0]))
+            most = float(implied.per_kw.prices[0])
+            prices[implied.name] = most * in_tenths(month.peak_price / most) if most else 0.0
         steps = min(month.room_kwh, room) / max(month.most_kwh_per_step, 1e-9)
         return prices, max(int(min(steps, bill.grid.calendar.steps_per_day)), 1)
 
@@ -76,7 +78,7 @@ class BillPrices:
         program.count(self.bill.grid.name, Account.GUIDANCE, more)
 
     def repriced(self, roles: Roles, prices: Mapping[str, float], steps: Steps) -> Roles:
-        grid = next(supply for supply in roles.supplies if supply.export)
+        grid = roles.grid
         assert grid.export
         buying, selling = self._marginal(
             grid.cost_per_kwh, grid.export.price_per_kwh, prices, steps
@@ -95,8 +97,3 @@ def is_month_bound(charge: DemandCharge) -> bool:
     calendar = charge.calendar
     is_short = not calendar.endless and calendar.steps <= 31 * calendar.steps_per_day
     return is_short or (charge.monthly and not charge.ratchet.share)
-
-
-def _in_tenths(price: float, most: float) -> float:
-    """Rounded to tenths of `most`, from none to all, since each change costs a new cost to go."""
-    return most * round(min(max(price / most, 0.0), 1.0), 1) if most else 0.0

@@ -58,7 +58,7 @@ class DailyShaving:
 
     @cached_property
     def _own_offers(self) -> list[int]:
-        grid = next(supply for supply in self.bus.roles.supplies if supply.export)
+        grid = self.bus.roles.grid
         return [index for index, one in enumerate(self.bus.offers) if one.role is not grid]
 
     def _by_stores(self, net_kw: Array, level_kw: Array) -> tuple[Array, Array]:

@@ -74,7 +74,7 @@ def behind_the_meter(site: Site, roles: Roles) -> Roles:
     if not (site.grid and site.grid.billing.sells_all):
         return roles
     bus = roles.on(ELECTRICITY)
-    grid = next(supply for supply in bus.supplies if supply.export)
+    grid = bus.grid
     needed = np.subtract(bus.demand_kw, grid.kw).clip(0) / np.maximum(bus.variable_kw, 1e-9)
     share = np.where(np.greater(grid.kw, 0), needed.clip(max=1), 1.0)
 

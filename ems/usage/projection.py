@@ -60,7 +60,7 @@ class MonthProjection:
     def _trade(self, surcharge: Value, cap_kw: float) -> Trade:
         """The rest of the month, if import cost so much more and other supplies held a cap."""
         bus, calendar = self.bus, self.bill.grid.calendar
-        supply = next(one for one in bus.roles.supplies if one.export)
+        supply = bus.roles.grid
         assert supply.export
         bought, spare = bus.output_kw(self.grid, surcharge), (-bus.net_kw).clip(0)
         others_kw = sum((one.kw for one in bus.offers if one is not self.grid), 0 * spare)

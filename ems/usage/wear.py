@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from gridloop.ems.cost_to_go.merit_order import MeritOrder
-from gridloop.ems.usage.base import UsagePrice
+from gridloop.ems.usage.base import UsagePrice, in_tenths
 from gridloop.model.accounts import Account
 from gridloop.model.assets.roles import Role, Store, Supply
 from gridloop.model.calendar import HOURS_PER_YEAR, Steps
@@ -102,9 +102,7 @@ class WearAllowance(UsagePrice):
         return used + self.step_hours * float(np.sum(kw - self.allowance_kw))
 
     def review(self, used: float, step: int, ahead: Callable[[], MeritOrder]) -> tuple[float, int]:
-        spare = -used / self.spare_kwh
-        # In tenths, since each change of price costs a new cost to go.
-        return -self.wear_cost * round(min(max(spare, 0.0), 1.0), 1), self.review_steps
+        return -self.wear_cost * in_tenths(-used / self.spare_kwh), self.review_steps
 
     def charge(self, program: Program, price: float, steps: Steps) -> None:
         if self.unit_kw:

@@ -13,8 +13,6 @@ from gridloop.field.gateway.status import Alarm, DataQuality, Measurement
 _POWERS = ("kw", "served_kw", "demand_kw", "available_kw")
 # A battery management system may correct its level by this share at a stroke.
 _LEVEL_JUMP = 0.05
-# A level this share of a store's size beyond empty or full is misread, as the EMS too holds.
-_LEVEL_SLACK = 0.25
 
 
 class WiredAsset:
@@ -121,7 +119,8 @@ class WiredAsset:
 
     def _is_absurd(self, quantity: str, value: float) -> bool:
         if quantity == "kwh" and (store := self.equipment.store) and store.size_kwh:
-            return not -_LEVEL_SLACK <= value / store.size_kwh <= 1 + _LEVEL_SLACK
+            least_kwh, most_kwh = store.plausible_kwh
+            return not least_kwh <= value <= most_kwh
         is_bounded = quantity in _POWERS and not self.equipment.demand
         return is_bounded and abs(value) > 2 * self._plausible_kw
 

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import replace
 from functools import partial
 
 from gridloop.field.config import Config
@@ -285,8 +284,8 @@ class MachineMonitor:
 
     def _kw_between(self, role: Store, level_kwh: float, end_kwh: float, seconds: float) -> float:
         hours = seconds / 3600
-        retention = role.retention ** (hours / self._config.site.calendar.step_hours)
-        return replace(role, retention=retention).kw_between(level_kwh, end_kwh, hours)
+        share = hours / self._config.site.calendar.step_hours
+        return role.for_share(share).kw_between(level_kwh, end_kwh, hours)
 
     def _potential_kw(self) -> float:
         """SunSpec has no point for uncurtailed power, so without a sensor count only what shows."""

@@ -8,13 +8,16 @@ A role's setpoints are the columns `NAME.quantity` that its docstring lists.
 """
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from math import ceil, inf
 
 import numpy as np
 
 from gridloop.model.series import Value
 from gridloop.v1.assets_pb2 import Failures
+
+# A store may read this share of its size beyond empty or full. More is a broken sensor.
+LEVEL_SLACK = 0.25
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -212,6 +215,15 @@ class Store(Role):
     def round_trip(self) -> float:
         return self.charge_efficiency * self.discharge_efficiency
 
+    @property
+    def plausible_kwh(self) -> tuple[float, float]:
+        """The lowest and the highest reading of its level that can be believed."""
+        return -LEVEL_SLACK * self.size_kwh, (1 + LEVEL_SLACK) * self.size_kwh
+
+    def for_share(self, share: float) -> "Store":
+        """The same store over a share of a step, in which it leaks that much less."""
+        return replace(self, retention=self.retention**share)
+
     def deliverable_kwh(self, level_kwh: Value) -> Value:
         """The energy that would reach the bus if the store were emptied from a level."""
         return (level_kwh - self.floor_kwh) * self.discharge_efficiency
@@ -314,6 +326,11 @@ class Roles:
     def dispatchable(self) -> list[Supply]:
         """The supplies that give what is asked of them, a connection to a grid among them."""
         return [supply for supply in self.supplies if not supply.is_variable]
+
+    @property
+    def grid(self) -> Supply:
+        """The connection to a grid, which there must be."""
+        return next(supply for supply in self.supplies if supply.export)
 
     @property
     def demand_kw(self) -> Value:
