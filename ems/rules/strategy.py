@@ -68,7 +68,6 @@ def dispatch_roles(site: Site, whole: Roles, inputs: Table, live: LiveStep | Non
     )
 
     table = _share_out(deferral.urgent(roles), numbers, bus_out)
-    deferral.complete(table)
     for source, kw, on in zip(sources, source_kw, units_on, strict=True):
         table[source.key("kw")] = kw
         if isinstance(source, Supply) and source.units:
@@ -77,12 +76,14 @@ def dispatch_roles(site: Site, whole: Roles, inputs: Table, live: LiveStep | Non
             kw -= bus_out[kernel.EXPORTED, numbers[source.carrier]]
     for index, store in enumerate(stores):
         table[store.key("kw")], table[store.key("kwh")] = store_out[:2, index]
+    # What an inverter clips or a charger cannot deliver says nothing of the bus, so it comes after.
+    prices = marginal_prices(site, roles, table) if live else {}
+    deferral.complete(table)
     at_bus = {store.name: store_out[2:, index] for index, store in enumerate(stores)}
     for limit in whole.shared_limits:
         _behind_inverter(table, whole, limit, *at_bus.get(limit.store, np.zeros((2, steps))))
     for asset in site.assets:
         table |= asset.ancillary(table, inputs)
-    prices = marginal_prices(site, roles, table) if live else {}
     return Decision(table, Work(steps), marginal_prices=prices)
 
 

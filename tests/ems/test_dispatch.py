@@ -18,6 +18,17 @@ HEATED = {
     "loads": [load(50), load(30, "rooms", carrier="heat")],
     "heaters": [{"name": "pump", "size_kw": 90, "heat_per_kwh": 3, "cost": {"per_kwh": 0.01}}],
 }
+CLIPPED = {
+    "renewables": [solar(1)],
+    "hybrid_inverters": [{"name": "inverter", "size_kw": 30, "renewables": ["solar"]}],
+}
+# It asks for 15 kWh in an hour, of a 10 kW charger.
+HURRIED_VAN = {
+    "name": "van",
+    "max_kw": 10,
+    "unserved_cost_per_kwh": 2,
+    "sessions": [{"start": "00:00", "end": "01:00", "kwh": 15}],
+}
 
 
 @pytest.mark.parametrize("strategy", STRATEGIES)
@@ -32,6 +43,8 @@ HEATED = {
         ({"grid": MONTHLY | {"available": 0}}, {"electricity": 10}),
         ({"grid": MONTHLY | {"import_limit_kw": 20}}, {"electricity": 10}),
         ({"grid": GRID, **HEATED}, {"electricity": 0.12, "heat": 0.05}),
+        ({"grid": GRID, **CLIPPED}, {"electricity": 0.12}),
+        ({"grid": GRID, "deferrable_loads": [HURRIED_VAN]}, {"electricity": 0.12}),
     ],
 )
 def test_marginal_prices(ems, strategy, plant, prices):
