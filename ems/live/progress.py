@@ -14,6 +14,9 @@ from gridloop.model.site import Site
 from gridloop.v1.control_pb2 import Checkpoint
 from gridloop.v1.ems_pb2 import State
 
+# No ratchet, yearly peak or credit outlasts so many days.
+_BILLED_DAYS = 2 * 366
+
 
 def move_on(
     controller: Controller, clock: Clock, memory: Checkpoint, now: float, new: Mapping[str, float]
@@ -91,19 +94,28 @@ def _accrue(memory: Checkpoint, values: Mapping[str, float], seconds: float) -> 
 
 
 def _skip(controller: Controller, state: State, holding: Mapping[str, float], steps: int) -> None:
-    """Fill steps that had no reading with the last values, but bank and bill nothing in them."""
-    site, idle = controller.site, dict(holding)
+    """Fill steps that had no reading with the last values, but store and bill nothing in them."""
+    site, idle, end = controller.site, dict(holding), state.step + steps
     for load in site.roles(_repeated(idle, site.inputs, 1), controller.design).demands:
         idle[load.key("served_kw")], idle[load.key("unserved_kw")] = float(np.max(load.kw)), 0
-    if site.grid:
-        idle[site.grid.key("kw")] = 0.0
-    remembered = min(steps, kept_steps(site))
-    if remembered < steps:
-        state.step += steps - remembered
-        state.ClearField("peaks")
-    _close(controller, state, idle, remembered)
+    # Renewables too, since under buy-all, sell-all their output counts as bought.
+    others = [supply for supply in site.nameplate.supplies if not supply.units]
+    idle |= {one.key("kw"): 0.0 for one in (*others, *site.nameplate.stores)}
+    state.step = max(state.step, end - _BILLED_DAYS * site.calendar.steps_per_day)
+    _turn_months(controller, state, idle, end - kept_steps(site))
+    _close(controller, state, idle, end - state.step)
     # Another session may have begun, so a load with a deadline is credited with nothing.
     state.banked_kwh.update({one.name: 0.0 for one in site.nameplate.demands if one.deadline})
+
+
+def _turn_months(controller: Controller, state: State, idle: Mapping[str, float], end: int) -> None:
+    """Go on to a step by the first and last steps of each month, which turn its meters and bill."""
+    calendar = controller.site.calendar
+    while state.step < end:
+        month = int(calendar.months(np.array([state.step]))[0])
+        for step in sorted({state.step, min(calendar.first_step_of(month + 1), end) - 1}):
+            state.step = step
+            _close(controller, state, idle, 1)
 
 
 def _close(controller: Controller, state: State, values: Mapping[str, float], steps: int) -> None:

@@ -72,6 +72,10 @@ class _Session:
         wanted = {*site.columns, *site.inputs}
         numbers = [*memory.holding.values(), *memory.means.values(), memory.mean_seconds]
         numbers += [sample.value for sample in memory.samples.values()]
+        # A measurement that was never good is from minus infinity.
+        numbers += [max(sample.at_seconds, 0.0) for sample in memory.samples.values()]
+        for timed in memory.forecast.values():
+            numbers += timed.series.values or [np.nan]
         is_whole = all(not part or set(part) == wanted for part in (memory.holding, memory.means))
         is_timely = self._clock.step(self._clock.seconds(memory.time)) == memory.state.step
         if not is_whole or (memory.holding and not is_timely) or memory.mean_seconds < 0:

@@ -20,6 +20,10 @@ from tests.ems.sites import random_site
 from tests.ems.support import STRATEGIES, assert_same, battery, diesel, site, solar, without_series
 
 START = datetime(2026, 1, 1, tzinfo=UTC)
+MONTHLY, YEARLY = ({"demand_charge": {"per_kw": 10, "period": one}} for one in ("month", "year"))
+RATCHET = {
+    "tariff": {"demand": [{"per_kw": 10, "ratchet": {"share": [0.5], "lookback_months": 3}}]}
+}
 
 
 @pytest.fixture
@@ -211,6 +215,69 @@ def test_a_stream_resumes_where_another_left_off_even_after_a_long_gap(open_stre
     assert_same(from_schedule(resumed.plan), from_schedule(unbroken.plan), steps=1)
     assert years_on.checkpoint.state.step == 20_000
     assert years_on.quality == control_pb2.QUALITY_OPTIMAL
+
+
+@pytest.mark.parametrize(
+    ("charge", "minutes", "days", "billed_kw"),
+    [
+        (MONTHLY, 5, 25, 90),
+        (MONTHLY, 5, 55, 0),
+        (YEARLY, 60, 300, 90),
+        (YEARLY, 60, 420, 0),
+        (YEARLY, 60, 40_000, 0),
+        (RATCHET, 60, 100, 45),
+        (RATCHET, 60, 130, 0),
+    ],
+)
+def test_a_billing_peak_lasts_through_a_gap_until_its_period_ends(
+    open_stream, charge, minutes, days, billed_kw
+):
+    grid = {"import_price_per_kwh": 0.1, **charge}
+    study = site(90, time={"step_minutes": minutes}, grid=grid, ems={"strategy": "load_following"})
+    with open_stream(study) as send:
+        send(0)
+        assert list(send(86_400 * days).billing_peak_kw.values()) == approx([billed_kw])
+
+
+@pytest.mark.parametrize(("days", "kwh"), [(30.5, 100), (89.5, 0)])
+def test_so_does_the_months_energy(open_stream, days, kwh):
+    tiers = [{"up_to": 5000, "price": 0.1}, {"price": 0.6}]
+    study = site(100, grid={"tariff": {"energy": [{"tiers": tiers}]}}, ems={"forecast": "learned"})
+    with open_stream(study) as send:
+        send(0)
+        assert send(86_400 * days).checkpoint.state.usage["grid.energy[0]"].used == approx(kwh)
+
+
+def test_no_store_wears_in_a_gap(open_stream):
+    """It gives 50 kWh in the first hour, and its years allow it 100 a day."""
+    cost = {"capital": 100, "life_cycles": 3650, "life_years": 10}
+    grid = {"import_price_per_kwh": {"daily": [0.9] + [0.1] * 23}}
+    with open_stream(site(50, storage=[battery(initial_soc=1, cost=cost)], grid=grid)) as send:
+        assert kw(send(0), "battery") == approx(50)
+        assert send(864_000).checkpoint.state.usage["battery.wear"].used == approx(50 - 1000)
+
+
+def test_no_sun_is_billed_in_a_gap_under_buy_all_sell_all(open_stream):
+    tariff = {"metering": "buy_all_sell_all", "energy": [{"per_kwh": 0.1, "export_per_kwh": 0.05}]}
+    grid = {"tariff": tariff, "export_limit_kw": 100, **MONTHLY}
+    with open_stream(site(20, renewables=[solar(0.8)], grid=grid)) as send:
+        assert kw(send(0), "solar") == approx(80)
+        assert send(7200).billing_peak_kw["grid.demand_charge"] == approx(20)
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [
+        {"samples": {"town.demand_kw": {"value": 10, "at_seconds": math.nan}}},
+        {"forecast": {"town.demand_kw": {"start": START, "series": {"values": [math.inf]}}}},
+        {"forecast": {"town.demand_kw": {"start": START + timedelta(hours=2)}}},
+    ],
+)
+def test_a_damaged_checkpoint_is_refused(open_stream, damage):
+    study = site(10, generators=[diesel()])
+    with pytest.raises(grpc.RpcError) as refusal, open_stream(study, resume=damage):
+        pass
+    assert "opening.resume: is damaged" in refusal.value.details()
 
 
 def test_a_checkpoint_of_another_site_is_refused(open_stream):
