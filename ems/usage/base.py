@@ -8,6 +8,7 @@ from gridloop.model.assets.roles import Role
 from gridloop.model.calendar import Steps
 from gridloop.model.lp.program import Program
 from gridloop.model.schedule import Table
+from gridloop.v1.ems_pb2 import State
 
 
 class UsagePrice(ABC):
@@ -25,10 +26,12 @@ class UsagePrice(ABC):
         """The running count after these steps were carried out."""
 
     @abstractmethod
-    def review(self, used: float, step: int, ahead: Callable[[], MeritOrder]) -> tuple[float, int]:
-        """The price from this step on, and for how many steps at most it holds.
+    def review(
+        self, used: float, state: State, ahead: Callable[[], MeritOrder]
+    ) -> tuple[float, int]:
+        """The price from the state's step on, and for how many steps at most it holds.
 
-        `ahead` gives the electric bus as it is expected from this step to the end of the month.
+        `ahead` gives the electric bus as it is expected from that step to the end of the month.
         """
 
     @abstractmethod

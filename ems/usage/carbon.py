@@ -14,6 +14,7 @@ from gridloop.model.lp.program import Program
 from gridloop.model.schedule import Table
 from gridloop.model.site import Site
 from gridloop.model.sizing import Design
+from gridloop.v1.ems_pb2 import State
 
 # Emissions that run a whole cap ahead of an even pace move the price by this share of itself.
 _GAIN = 0.5
@@ -47,7 +48,9 @@ class CarbonBudget(UsagePrice):
                 kg_per_hour += float(np.sum(units.no_load_co2_kg_per_kwh * idle_kw))
         return used + kg_per_hour * self._site.calendar.step_hours - len(steps) * self._kg_per_step
 
-    def review(self, used: float, step: int, ahead: Callable[[], MeritOrder]) -> tuple[float, int]:
+    def review(
+        self, used: float, state: State, ahead: Callable[[], MeritOrder]
+    ) -> tuple[float, int]:
         lead = min(max(used / (self._steps * self._kg_per_step), -1.0), 1.0)
         return self._price_per_kg * _GAIN * round(lead, 6), max(self._steps // _REVIEWS, 1)
 

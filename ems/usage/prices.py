@@ -54,7 +54,7 @@ class UsagePrices:
             if state.step < own.review_step:
                 prices[name] = own.price, own.review_step
             else:
-                price, steps = usage.review(own.used, state.step, ahead)
+                price, steps = usage.review(own.used, state, ahead)
                 prices[name] = price, min(state.step + steps, end_step)
         for part in self._tariff:
             kept = {name: state.usage.get(name, UsageState()) for name in part.names}

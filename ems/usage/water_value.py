@@ -20,6 +20,7 @@ from gridloop.model.schedule import Table
 from gridloop.model.series import Array
 from gridloop.model.site import Site
 from gridloop.model.sizing import Design
+from gridloop.v1.ems_pb2 import State
 
 # A store of cooling or hydrogen is seasonal if it could carry its bus's load for longer than this.
 _SEASONAL_HOURS = 14 * 24
@@ -49,7 +50,7 @@ def seasonal_stores(site: Site, design: Design) -> list[Store]:
 class WaterValue(UsagePrice):
     """The water value of a seasonal store: money per kWh in it, by its level and the time of year.
 
-    Its count is the kWh gained since the start. To the cost to go, the store is a supply at this
+    The state has the level, so nothing is counted. To the cost to go, the store is a supply at this
     price. It is drawn from the study's series, taken as a typical year.
     """
 
@@ -84,13 +85,15 @@ class WaterValue(UsagePrice):
         return values, int(np.clip(days, 1, 2))
 
     def count(self, used: float, steps: Steps, table: Table, inputs: Table) -> float:
-        return float(table[self._store.key("kwh")][-1]) - self._store.level_kwh
+        return 0.0
 
-    def review(self, used: float, step: int, ahead: Callable[[], MeritOrder]) -> tuple[float, int]:
+    def review(
+        self, used: float, state: State, ahead: Callable[[], MeritOrder]
+    ) -> tuple[float, int]:
         (values, days), store, day = self._solved, self._store, self._site.calendar.steps_per_day
         levels = np.linspace(0, store.room_kwh, values.shape[1])
-        level = store.level_kwh + used - store.floor_kwh
-        value = float(np.interp(level, levels, values[step // day % len(values)]))
+        level = state.stored_kwh.get(store.name, store.level_kwh) - store.floor_kwh
+        value = float(np.interp(level, levels, values[state.step // day % len(values)]))
         return max(value, SMALLEST), days * day
 
     def charge(self, program: Program, price: float, steps: Steps) -> None:

@@ -17,6 +17,7 @@ from gridloop.model.lp.program import Program, variable
 from gridloop.model.schedule import Table
 from gridloop.model.site import Site
 from gridloop.model.sizing import Design
+from gridloop.v1.ems_pb2 import State
 
 # Wear is free once the allowance of so many days, or of this share of a short series, is unused.
 _SPARE_DAYS, _SPARE_SHARE = 14, 0.04
@@ -101,7 +102,9 @@ class WearAllowance(UsagePrice):
             kw = table[f"{self.asset}.kw"].clip(0)
         return used + self.step_hours * float(np.sum(kw - self.allowance_kw))
 
-    def review(self, used: float, step: int, ahead: Callable[[], MeritOrder]) -> tuple[float, int]:
+    def review(
+        self, used: float, state: State, ahead: Callable[[], MeritOrder]
+    ) -> tuple[float, int]:
         return -self.wear_cost * in_tenths(-used / self.spare_kwh), self.review_steps
 
     def charge(self, program: Program, price: float, steps: Steps) -> None:

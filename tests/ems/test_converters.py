@@ -127,6 +127,18 @@ def test_a_water_value_is_the_price_at_which_the_store_just_lasts():
     assert values[5, [10, 37, 100]] == pytest.approx([4, 1, 0], abs=0.05)
 
 
+def test_a_water_value_follows_the_level_that_is_reported(ems):
+    def price(initial_soc, **state):
+        study = polar_island(5)
+        study["storage"][1]["initial_soc"] = initial_soc
+        return ems.dispatch(study, state=state).state.usage["tank.water_value"].price
+
+    empty, full = price(0), price(1)
+    assert empty > full
+    assert price(0, stored_kwh={"tank": 550}) == pytest.approx(full)
+    assert price(1, stored_kwh={"tank": 0}) == pytest.approx(empty)
+
+
 def test_the_user_is_told_what_a_seasonal_store_knows(ems):
     warnings = [one for response in ems.responses(polar_island(3)) for one in response.warnings]
     assert any("tank is run as a seasonal store" in one for one in warnings)
