@@ -1,6 +1,7 @@
 """What a study's `ems` section means to the controller."""
 
 from gridloop.model.accounts import Account
+from gridloop.model.inputs import Input, Knowledge
 from gridloop.model.objective import visible_weights
 from gridloop.model.site import Site
 from gridloop.model.tariff.demand import DemandCharge
@@ -37,3 +38,10 @@ def prices_follow_the_month(site: Site) -> bool:
 
 def has_perfect_forecast(site: Site) -> bool:
     return site.study.ems.forecast == FORECAST_PERFECT
+
+
+def is_foreseen(site: Site, series: Input) -> bool:
+    """Whether the controller is told of it ahead, as of prices and announced outages."""
+    if series.knowledge is Knowledge.UNSTATED:
+        return has_perfect_forecast(site)
+    return series.knowledge is Knowledge.KNOWN

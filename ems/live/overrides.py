@@ -25,7 +25,7 @@ class OverrideReader:
     """Checks overrides. As with measurements, a bad one is ignored with a warning."""
 
     def __init__(self, site: Site, design: Design, clock: Clock) -> None:
-        self._clock, self._width = clock, settings.horizon_steps(site)
+        self._site, self._clock, self._width = site, clock, settings.horizon_steps(site)
         roles = site.nameplate_of(design)
         listed: list[Supply | Store | Converter] = [*roles.supplies, *roles.converters]
         self._roles = {one.name: one for one in (*listed, *roles.stores)}
@@ -43,7 +43,7 @@ class OverrideReader:
             cover = self._cover(now, self._clock.seconds(override.until))
             available = f"{override.asset}.available"
             if override.kind == control_pb2.OVERRIDE_KIND_OFF and available in cleaned.present:
-                _announce_outage(cleaned, available, cover)
+                self._announce_outage(cleaned, available, cover)
             elif cover[0]:
                 found[override.asset, override.kind] = Hold(override.asset, kind, low, high, cover)
         return [hold for _, hold in sorted(found.items())]
@@ -87,9 +87,11 @@ class OverrideReader:
         cover: Array = ((until - starts) / (ends - starts)).clip(0, 1)
         return cover
 
-
-def _announce_outage(cleaned: CleanedReadings, key: str, cover: Array) -> None:
-    if cover[0]:
+    def _announce_outage(self, cleaned: CleanedReadings, key: str, cover: Array) -> None:
+        """After it, the machine is expected to be as available as it would have been."""
+        if not cover[0]:
+            return
         after = cleaned.ahead.get(key, np.full(len(cover) - 1, np.nan))
-        after = np.where(np.isnan(after), cleaned.present[key], after)
+        if not settings.is_foreseen(self._site, self._site.inputs[key]):
+            after = np.where(np.isnan(after), cleaned.present[key], after)
         cleaned.present[key], cleaned.ahead[key] = 0.0, np.where(cover[1:] > 0, 0.0, after)

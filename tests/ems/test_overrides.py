@@ -68,6 +68,13 @@ def test_the_plan_returns_to_the_cheapest_when_an_override_ends():
     assert plan(dear, ("diesel", "OFF", 0, 2))["diesel.kw"][:3] == [0, 0, 60]
 
 
+@pytest.mark.parametrize(("outages", "later_kw"), [("announced", 0), ("surprise", 60)])
+def test_turning_a_set_off_changes_nothing_that_is_known_of_its_later_outages(outages, later_kw):
+    unit = diesel(available=[1, 1, 0, 1], outages=outages)
+    study = site(60, generators=[unit], grid={"import_price_per_kwh": 0.9})
+    assert plan(study, ("diesel", "OFF", 0, 1))["diesel.kw"][:4] == [0, 60, later_kw, 60]
+
+
 def test_an_override_is_not_taken_for_the_one_before_it():
     study = site(60, generators=[diesel(min_load=0.3)], storage=[battery()], grid=GRID)
     orders = [("grid", "TARGET", 20), ("diesel", "MANUAL", 45), ("battery", "MANUAL", -10)]
