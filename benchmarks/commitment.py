@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from benchmarks.comparisons import Comparison
-from benchmarks.processes import BenchmarkError, Usage, family_peaks_mb
+from benchmarks.processes import BenchmarkError, Usage, family_peaks_mb, own_peaks_mb
 from gridloop.client import EmsClient, read_study
 from gridloop.client.services.local import local_services
 from gridloop.model.schedule import Table, from_schedule, join, length
@@ -32,7 +32,7 @@ def commitment(study_file: Path, repeats: int) -> Comparison:
         for _ in range(os.cpu_count() or 1):
             _simulate(ems, warm_up)
         runs = [_simulate(ems, study) for _ in range(repeats)]
-        peaks_mb = family_peaks_mb(os.getpid())
+        peaks_mb = own_peaks_mb()
     seconds, table = statistics.median(seconds for seconds, _ in runs), runs[0][1]
     steps, horizon = length(table), round(study.ems.horizon_hours or 24)
     # A stride of whole days plus one hour visits every season and every hour of the day.
@@ -43,7 +43,7 @@ def commitment(study_file: Path, repeats: int) -> Comparison:
     return Comparison(
         "a step over gRPC, service warm",
         f"a SCIP solve of {horizon} steps, all integer",
-        Usage(seconds / steps, tuple(sorted(peaks_mb.values(), reverse=True))),
+        Usage(seconds / steps, peaks_mb),
         Usage(mean, (family_peaks_mb(os.getpid())[os.getpid()],)),
         f"Gridloop took {seconds:.3g} s for {steps:,} steps. SCIP would take {mean * steps:,.0f} "
         f"± {statistics.stdev(solves) / len(solves) ** 0.5 * steps:,.0f} s (standard error), "

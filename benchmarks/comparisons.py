@@ -6,13 +6,15 @@ import statistics
 import sys
 import tempfile
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from google.protobuf.json_format import MessageToDict
 
-from benchmarks.processes import ROOT, BenchmarkError, Usage, family_peaks_mb, run
+from benchmarks.processes import ROOT, BenchmarkError, Usage, own_peaks_mb, run
 from gridloop.client import EmsClient, read_study
 from gridloop.client.services.local import local_services
 from gridloop.model.site import Site
@@ -22,6 +24,9 @@ PEER_PYTHON = ROOT / "build" / "peers" / "bin" / "python"
 SAMPLE_STEPS = 48
 # HiGHS's own tolerances leave its optimum uncertain by less than this share.
 PEER_TOLERANCE = 1e-6
+
+# One side of a row: it does the work, and gives what that took and its answer.
+_Side = Callable[[], tuple[Usage, dict[str, Any]]]
 
 
 @dataclass(frozen=True)
@@ -51,7 +56,7 @@ def dispatch(study_file: Path, repeats: int) -> Comparison:
         for _ in range(os.cpu_count() or 1):
             time_simulation(ems, request)
         seconds = statistics.median(time_simulation(ems, request) for _ in range(repeats))
-        peaks_mb = sorted(family_peaks_mb(os.getpid()).values(), reverse=True)
+        peaks_mb = own_peaks_mb()
     peer, answer = ask_peer(
         "pypsa_run", study_file, task="roll", sample_steps=SAMPLE_STEPS, design=design
     )
@@ -59,7 +64,7 @@ def dispatch(study_file: Path, repeats: int) -> Comparison:
     return Comparison(
         "a step over gRPC, service warm",
         "a step of PyPSA's rolling horizon",
-        Usage(seconds / steps, tuple(peaks_mb)),
+        Usage(seconds / steps, peaks_mb),
         Usage(peer.seconds / answer["steps"], peer.peaks_mb),
         f"Gridloop took {seconds:.3g} s for {steps:,} steps, "
         f"and PyPSA {peer.seconds:.3g} s for {answer['steps']}.",
@@ -68,20 +73,15 @@ def dispatch(study_file: Path, repeats: int) -> Comparison:
 
 def plan(study_file: Path, repeats: int) -> Comparison:
     """The whole `gridloop plan` command, against one perfect-foresight sizing LP."""
-    ours, peers = [], []
-    # Taking turns spreads any drift in the machine's speed over both sides.
-    for _ in range(repeats):
-        usage, result = run_plan(study_file)
-        peer, answer = ask_peer("pypsa_run", study_file, task="size")
-        ours.append(usage)
-        peers.append(peer)
+    ask = partial(ask_peer, "pypsa_run", study_file, task="size")
+    ours, result, peer, answer = in_turns(partial(run_plan, study_file), ask, repeats)
     tolerance = Site.from_study(read_study(study_file)).study.search.tolerance
     agreement = check_bound(result["lower_bound"], answer["annual_cost"], tolerance)
     return Comparison(
         "gridloop plan, from a cold start",
         "PyPSA's sizing LP",
-        typical(ours),
-        typical(peers),
+        ours,
+        peer,
         f"{agreement} The design costs {result['annual_cost']:,.0f} a year. "
         f"Designs tried: {result['evaluations']}.",
     )
@@ -89,12 +89,8 @@ def plan(study_file: Path, repeats: int) -> Comparison:
 
 def evaluate(study_file: Path, repeats: int) -> Comparison:
     """The whole `gridloop evaluate` command, against one perfect-foresight LP of the same year."""
-    ours, peers = [], []
-    for _ in range(repeats):
-        usage, result = run_plan(study_file, "evaluate")
-        peer, answer = ask_peer("pypsa_run", study_file, task="size")
-        ours.append(usage)
-        peers.append(peer)
+    ask = partial(ask_peer, "pypsa_run", study_file, task="size")
+    ours, result, peer, answer = in_turns(partial(run_plan, study_file, "evaluate"), ask, repeats)
     if "share" not in (score := result.get("controller_score", {})):
         raise BenchmarkError("the controller has no score; the study needs storage that can save")
     ideal = result["annual_cost"] - score["unearned_saving"]
@@ -102,9 +98,22 @@ def evaluate(study_file: Path, repeats: int) -> Comparison:
     return Comparison(
         "gridloop evaluate, from a cold start",
         "PyPSA's LP of the same year",
-        typical(ours),
-        typical(peers),
+        ours,
+        peer,
         f"{agreement} The controller earns {score['share']:.1%} of the ideal saving.",
+    )
+
+
+def in_turns(
+    ours: _Side, peer: _Side, repeats: int
+) -> tuple[Usage, dict[str, Any], Usage, dict[str, Any]]:
+    """Each side's typical usage and last answer. Any drift in the machine's speed falls on both."""
+    own, theirs = zip(*((ours(), peer()) for _ in range(repeats)), strict=True)
+    return (
+        typical([usage for usage, _ in own]),
+        own[-1][1],
+        typical([usage for usage, _ in theirs]),
+        theirs[-1][1],
     )
 
 

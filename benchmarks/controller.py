@@ -60,7 +60,7 @@ def _operating_cost(variant: str, **ems: str) -> float:
     site = Site.from_study(_study(variant, ems))
     design = site.design(DESIGN)
     table = join(table for table, _ in simulate(site, design))
-    return sum(add_up(site, design, table).bills.values())
+    return add_up(site, design, table).cost
 
 
 def _print_row(*cells: str) -> None:

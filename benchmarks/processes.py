@@ -1,5 +1,6 @@
 """Wall time and peak memory of a command, and of every process that it starts."""
 
+import os
 import subprocess
 import tempfile
 import threading
@@ -51,6 +52,11 @@ def run(command: Sequence[str | Path]) -> Usage:
             log.seek(0)
             raise BenchmarkError(f"{' '.join(map(str, command))} failed:\n{log.read()[-2000:]}")
     return Usage(seconds, tuple(sorted(peaks_mb.values(), reverse=True)))
+
+
+def own_peaks_mb() -> tuple[float, ...]:
+    """Those of this process and of the services that it has started, largest first."""
+    return tuple(sorted(family_peaks_mb(os.getpid()).values(), reverse=True))
 
 
 def family_peaks_mb(pid: int) -> dict[int, float]:

@@ -1,15 +1,15 @@
 """Rule-based years and plans, beside Microgrids.py."""
 
 import math
-import os
 import time
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from benchmarks.comparisons import Comparison, ask_peer, run_plan, typical
-from benchmarks.processes import BenchmarkError, Usage, family_peaks_mb
+from benchmarks.comparisons import Comparison, ask_peer, in_turns, run_plan, typical
+from benchmarks.processes import BenchmarkError, Usage, own_peaks_mb
 from gridloop.client import EmsClient, read_study
 from gridloop.client.services.local import local_services
 from gridloop.model.site import Site
@@ -45,8 +45,7 @@ def batch(study_file: Path, repeats: int) -> Comparison:
             start = time.perf_counter()
             evaluated = Evaluator(site, ems, threads).evaluate(candidates)
             seconds = (time.perf_counter() - start) / BATCH
-            peaks_mb = sorted(family_peaks_mb(os.getpid()).values(), reverse=True)
-            ours.append(Usage(seconds, tuple(peaks_mb)))
+            ours.append(Usage(seconds, own_peaks_mb()))
             peer, answer = ask_peer(_PEER, study_file, task="cost", designs=designs)
             peers.append(Usage(peer.seconds / BATCH, peer.peaks_mb))
     for costs, theirs in zip(evaluated, answer["net_present_costs"], strict=True):
@@ -64,18 +63,14 @@ def batch(study_file: Path, repeats: int) -> Comparison:
 
 def sizing(study_file: Path, repeats: int) -> Comparison:
     """The whole `gridloop plan` command, against DIRECT on Microgrids.py."""
-    ours, peers = [], []
-    for _ in range(repeats):
-        usage, result = run_plan(study_file)
-        peer, answer = ask_peer(_PEER, study_file, task="size", evaluations=DIRECT_EVALUATIONS)
-        ours.append(usage)
-        peers.append(peer)
+    ask = partial(ask_peer, _PEER, study_file, task="size", evaluations=DIRECT_EVALUATIONS)
+    ours, result, peer, answer = in_turns(partial(run_plan, study_file), ask, repeats)
     cost, theirs = result["net_present_cost"], answer["net_present_cost"]
     return Comparison(
         "gridloop plan, from a cold start",
         f"Microgrids.py under DIRECT, {DIRECT_EVALUATIONS:,} evaluations",
-        typical(ours),
-        typical(peers),
+        ours,
+        peer,
         f"Gridloop's design has a net present cost of {cost:,.0f} after {result['evaluations']} "
         f"designs, and the peer's {theirs:,.0f}: {'cheaper' if cost < theirs else 'NOT cheaper'}.",
     )

@@ -14,7 +14,7 @@ from urllib.request import ProxyHandler, build_opener
 import numpy as np
 
 from benchmarks.comparisons import Comparison, time_simulation, typical
-from benchmarks.processes import Usage, family_peaks_mb, run
+from benchmarks.processes import Usage, family_peaks_mb, own_peaks_mb, run
 from benchmarks.rules import random_designs
 from gridloop.client import EmsClient, read_study
 from gridloop.model.scenarios import at_steps
@@ -42,7 +42,7 @@ def _ems(workers: int) -> Iterator[tuple[EmsClient, str]]:
 
 
 def _usage(seconds: float) -> Usage:
-    return Usage(seconds, tuple(sorted(family_peaks_mb(os.getpid()).values(), reverse=True)))
+    return Usage(seconds, own_peaks_mb())
 
 
 def _solver_seconds(address: str) -> float:

@@ -4,7 +4,7 @@ import numpy_financial
 import pytest
 
 from benchmarks.__main__ import USUAL_ROWS, choose_rows, find_studies
-from benchmarks.comparisons import Comparison, check_bound
+from benchmarks.comparisons import Comparison, check_bound, in_turns
 from benchmarks.peers.money import Money
 from benchmarks.processes import BenchmarkError, Usage, run
 from benchmarks.report import describe
@@ -33,6 +33,16 @@ def test_a_bound_above_the_optimum_or_far_below_it_fails_the_row(bound):
 
 def test_a_bound_within_its_tolerance_agrees():
     assert "0.040% below" in check_bound(999_600, optimum=1_000_000, tolerance=5e-4)
+
+
+def test_sides_take_turns_and_each_gives_its_median_time():
+    seconds = iter([1, 10, 9, 30, 2, 20])
+
+    def side():
+        return Usage(own := next(seconds), ()), {"seconds": own}
+
+    ours, result, peer, answer = in_turns(side, side, 3)
+    assert (ours.seconds, peer.seconds, result, answer) == (2, 20, {"seconds": 2}, {"seconds": 20})
 
 
 def test_a_row_gives_its_ratio_and_memory():
