@@ -4,6 +4,7 @@ A packed field's payload is plain little-endian doubles, so it is copied whole. 
 element would take longer than a rule needs to dispatch the year.
 """
 
+from collections.abc import Iterable
 from functools import lru_cache
 
 import numpy as np
@@ -25,6 +26,11 @@ def to_array(series: Series) -> Array:
     if count and packed.startswith(header):
         return np.frombuffer(packed[len(header) :], dtype="<f8", count=count)
     return np.array(series.values, dtype=np.float64)
+
+
+def sum_of(parts: Iterable[Series]) -> Array:
+    """Step by step, of series that are equally long."""
+    return np.asarray(np.sum([to_array(part) for part in parts], axis=0))
 
 
 def fill(series: Series, values: ArrayLike) -> None:

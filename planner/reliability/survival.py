@@ -94,7 +94,7 @@ def assess_survival(island: Island, hours: float, followed_hours: float | None =
 
 
 def _by_chain(
-    island: Island, target: int, blocks: int, stores_first: bool, charges_ahead: bool = False
+    island: Island, target: int, blocks: int, stores_first: bool, charges_ahead: bool
 ) -> Survival:
     (chances, lasted), total = np.empty((2, island.starts.count)), np.zeros(blocks + 1)
     for starts, ends in chances_of_ending(

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from gridloop.model.formatting import amount, money, percent
+from gridloop.reports.html.facts import Fact
 from gridloop.v1 import distribution_pb2
 from gridloop.v1.distribution_pb2 import DistributionResult, Pricing
 
@@ -74,8 +75,7 @@ def comparisons(result: DistributionResult) -> list[MethodTable]:
     return found
 
 
-def exact_rows(result: DistributionResult) -> list[tuple[str, str, str]]:
-    """A label, a figure, and the words that follow the figure."""
+def exact_rows(result: DistributionResult) -> list[Fact]:
     pricing = next((one for one in result.pricings if one.HasField("exact")), None)
     if pricing is None:
         return []

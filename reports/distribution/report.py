@@ -1,18 +1,15 @@
 """The sections of a distribution company's report."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from datetime import datetime
 
-import numpy as np
-
-from gridloop.model.series import Array, to_array
+from gridloop.model.series import Array, sum_of, to_array
 from gridloop.reports.distribution import facts
 from gridloop.reports.html import palette
 from gridloop.reports.html.charts import Chart, Key, axis, plot, scatter
 from gridloop.reports.html.page import ReportSection
 from gridloop.v1 import distribution_pb2
 from gridloop.v1.distribution_pb2 import DistributionResult, DistributionStudy, Pricing
-from gridloop.v1.values_pb2 import Series
 
 _STYLES = {
     distribution_pb2.PRICING_METHOD_PASS_THROUGH: (palette.INK, "line"),
@@ -51,7 +48,7 @@ def _trade(study: DistributionStudy, result: DistributionResult) -> Iterator[Cha
     lines += [(_key(one), to_array(one.price_per_kwh)) for one in result.pricings]
     unit = f"{result.currency or 'Money'} per kWh"
     yield _over_time(result, "Exchange price", unit, lines, "Pass-through is the wholesale price.")
-    lines = [(_key(one), _total(m.import_kw for m in one.microgrids)) for one in result.pricings]
+    lines = [(_key(one), sum_of(m.import_kw for m in one.microgrids)) for one in result.pricings]
     note = "Below zero, they sell to the company."
     yield _over_time(result, "What the microgrids buy in all", "kW", lines, note)
 
@@ -61,8 +58,8 @@ def _response(result: DistributionResult) -> Iterator[Chart]:
         before = Key("At the flat price", palette.MUTED, "line")
         after = Key("At the real-time price", palette.ACCENT, "line")
         lines = [
-            (before, _total(one.before_kw for one in responses)),
-            (after, _total(one.after_kw for one in responses)),
+            (before, sum_of(one.before_kw for one in responses)),
+            (after, sum_of(one.after_kw for one in responses)),
         ]
         yield _over_time(result, "All responsive loads", "kW", lines)
 
@@ -113,8 +110,3 @@ def _over_time(
 
 def _key(pricing: Pricing) -> Key:
     return Key(facts.LABELS[pricing.method], *_STYLES[pricing.method])
-
-
-def _total(parts: Iterable[Series]) -> Array:
-    total: Array = np.sum([to_array(part) for part in parts], axis=0)
-    return total

@@ -70,9 +70,6 @@ class Measure:
             return "-"
         return fine_percent(value) if self.is_share else amount(value)
 
-    def words(self, value: float) -> str:
-        return f"{self.figure(value)} {self.unit}".strip()
-
     def plotted(self, value: float) -> float:
         """The value as it is plotted, in the unit of `title`."""
         return 100 * value if self.is_share else value

@@ -1,12 +1,12 @@
 """The page of a transmission result."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import TextIO
 
 import numpy as np
 
 from gridloop.model.formatting import amount, counted, percent
-from gridloop.model.series import Array, to_array
+from gridloop.model.series import Array, sum_of, to_array
 from gridloop.reports.html import palette
 from gridloop.reports.html.charts import Chart, Key, axis, bars, packed, plot, scatter
 from gridloop.reports.html.page import ReportSection, write_page
@@ -18,7 +18,6 @@ from gridloop.v1.transmission_pb2 import (
     TransmissionResult,
     TransmissionStudy,
 )
-from gridloop.v1.values_pb2 import Series
 
 _STATIONS = ("#8a6552", "#cfa888", "#5b8fc9", "#a39a5c", "#7b5cc4", "#54423a", "#e377a2", "#bfa3e8")
 _MICROGRID = Key("Microgrid", palette.CHOSEN)
@@ -51,8 +50,8 @@ def _charts(study: TransmissionStudy, result: TransmissionResult, hours: Array) 
     yield _chart("The price of demand response", f"{currency} per MW and hour", hours, price)
 
     groups = _station_groups(chosen.stations)
-    rise = {key: _total(one.reserve_up_mw for one in own) for key, own in groups.items()}
-    fall = {key: -_total(one.reserve_down_mw for one in own) for key, own in groups.items()}
+    rise = {key: sum_of(one.reserve_up_mw for one in own) for key, own in groups.items()}
+    fall = {key: -sum_of(one.reserve_down_mw for one in own) for key, own in groups.items()}
     rise[_MICROGRID] = to_array(chosen.response_down_mw)
     fall[_MICROGRID] = -to_array(chosen.response_up_mw)
     note = "Above zero: ready for less wind, by making more or taking less. Below: for more wind."
@@ -66,7 +65,7 @@ def _charts(study: TransmissionStudy, result: TransmissionResult, hours: Array) 
         }
         yield _chart(f"Wind at {farm.name}", "MW", hours, lines)
 
-    output = {key: _total(one.output_mw for one in own) for key, own in groups.items()}
+    output = {key: sum_of(one.output_mw for one in own) for key, own in groups.items()}
     yield _chart("The stations at the forecast wind", "MW", hours, output)
     imports = {Key("With response", palette.CHOSEN): to_array(chosen.import_mw)}
     if result.HasField("without_response"):
@@ -79,7 +78,7 @@ def _station_groups(stations: Sequence[StationSchedule]) -> dict[Key, list[Stati
 
     def weight(index: int) -> tuple[float, float]:
         one = stations[index]
-        reserve_mw = _total((one.reserve_up_mw, one.reserve_down_mw)).sum()
+        reserve_mw = sum_of((one.reserve_up_mw, one.reserve_down_mw)).sum()
         return round(reserve_mw, 6), to_array(one.output_mw).sum()
 
     order = sorted(range(len(stations)), key=weight, reverse=True)
@@ -91,10 +90,6 @@ def _station_groups(stations: Sequence[StationSchedule]) -> dict[Key, list[Stati
     if rest:
         groups[Key("Other stations", palette.MUTED)] = [stations[index] for index in rest]
     return groups
-
-
-def _total(parts: Iterable[Series]) -> Array:
-    return np.asarray(np.sum([to_array(part) for part in parts], axis=0))
 
 
 def _chart(

@@ -10,7 +10,7 @@ from google.protobuf.message import Message
 
 from gridloop.model.accounts import Account
 from gridloop.model.field_ranges import submessages
-from gridloop.model.series import Array, fill, to_array
+from gridloop.model.series import Array, fill, sum_of, to_array
 from gridloop.model.site import Site
 from gridloop.planner.economics.operation import add_up
 from gridloop.planner.pricing.distribution.market import Market, MarketMember
@@ -75,7 +75,7 @@ class PriceEvaluator:
             self._exchange(member, price, run)
             for member, run in zip(market.members, runs, strict=True)
         ]
-        import_kw = np.sum([to_array(one.import_kw) for one in exchanges], axis=0)
+        import_kw = sum_of(one.import_kw for one in exchanges)
         pricing = Pricing(
             within_limits=bool((market.limited(price) == price).all()),
             company_cost=float(market.step_costs(price, import_kw).sum()),

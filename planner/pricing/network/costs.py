@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gridloop.model.formatting import listed
 from gridloop.model.network import station_names
 from gridloop.model.series import Array
 from gridloop.v1.network_pb2 import Network, Station
@@ -41,7 +42,7 @@ def chord_warnings(network: Network) -> list[str]:
     }
     if not excess:
         return []
-    names = ", ".join(list(excess)[:8]) + (", ..." if len(excess) > 8 else "")
+    names = listed(excess, 8)
     return [
         f"The quadratic costs of {names} are followed by {CHORDS} chords each, which overstates "
         f"the cost of a dispatch by at most {sum(excess.values()):.3g} an hour."
