@@ -104,6 +104,13 @@ def test_the_operator_is_paid_only_for_the_energy_that_it_delivers(planner, tiny
     assert (alone.exchange_cost, alone.microgrid_cost) == pytest.approx((-20 * 8, 20 * 8))
 
 
+def test_a_bound_that_reselling_spoils_is_warned_of(planner, tiny):
+    tiny["microgrid"]["study"]["grid"] |= {"export_limit_kw": 5000, "export_price_per_kwh": 0.03}
+    result = planner.plan_transmission(tiny).result
+    assert result.with_response.cost < result.exact.bound
+    assert "buy and sell at once" in result.warnings[0]
+
+
 def test_response_can_be_all_that_keeps_the_limits(planner, tiny):
     tiny["stations"][0]["reserve_limit_mw"] = 8
     assert not planner.plan_transmission(tiny).result.HasField("without_response")

@@ -32,6 +32,10 @@ from gridloop.v1.transmission_pb2 import OperatorSchedule, TransmissionResult, T
 _NUDGES = (1e-4, 1e-3, 1e-2)
 # A true cost further than this share above the model's is worth a word.
 _NOTABLE_SHARE = 1e-3
+_RESELLS = (
+    "Where the microgrid's export price is above its import price, the model lets it buy and sell "
+    "at once, and its EMS does not, so the model's cost, its bound and the gap may not hold."
+)
 
 
 class OperatorGame:
@@ -98,6 +102,8 @@ def solve(
 
     result = _result(study, system, outcome, min(schedules, key=lambda one: one.cost), alone)
     own = [*responses[0].warnings, *chord_warnings(study.network), *_warnings(result)]
+    if any(one.pays_to_resell for one in game.microgrid.site.program.connections.values()):
+        own.insert(0, _RESELLS)
     if has_ac_data(given.network):
         own += ac_warnings(study, result.with_response, game.microgrid.site.calendar.timestamps())
     result.warnings.extend(dict.fromkeys(own))
