@@ -4,9 +4,12 @@ from collections.abc import Iterator
 from copy import deepcopy
 from itertools import pairwise
 
+import numpy as np
+
 from gridloop.model.capacity import MAX_BRANCHES, MAX_BUSES, MAX_STATIONS, excess
 from gridloop.model.field_ranges import fill_defaults, rule_problems
 from gridloop.model.problems import Problem
+from gridloop.model.series import Array
 from gridloop.v1.network_pb2 import Network, Station
 
 # Case files round their cost curves, which can bend a straight one the wrong way by this share.
@@ -20,6 +23,11 @@ def bus_positions(network: Network) -> dict[int, int]:
 
 def station_names(network: Network) -> list[str]:
     return [station.name or f"G{index + 1}" for index, station in enumerate(network.stations)]
+
+
+def branch_limits_mw(network: Network) -> Array:
+    """Infinite where a branch has none. With no reactive power, a rating in MVA is one in MW."""
+    return np.array([min(b.limit_mw or np.inf, b.limit_mva or np.inf) for b in network.branches])
 
 
 def with_defaults(network: Network) -> Network:

@@ -25,6 +25,7 @@ from gridloop.model.lp.program import Program
 from gridloop.model.problems import Problem, nested, raise_any, suggest
 from gridloop.model.scenarios import at_steps
 from gridloop.model.schedule import Table
+from gridloop.model.series import Array
 from gridloop.model.sizing import Design, Sizing
 from gridloop.model.validation.study import find_problems, series_steps
 from gridloop.v1.assets_pb2 import ProductionIncentive
@@ -77,6 +78,14 @@ class Site:
         for _, incentive in aged.dispatch_incentives:
             incentive.per_kwh *= year <= (incentive.years or year)
         return aged
+
+    def with_offer(self, load: str, price: Array, up_kw: Array, down_kw: Array) -> Site:
+        """The same site with a load offered a price, per kW and hour, for so much response."""
+        study = deepcopy(self.study)
+        for asset, (_, _, spec, _) in zip(self.assets, specs(study), strict=True):
+            if asset.name == load:
+                asset.offer_response(spec, price, up_kw, down_kw)
+        return Site.of(study, self.calendar)
 
     def excerpt(self, steps: Steps, calendar: Calendar) -> Site:
         """The same plant with only these steps of its series, laid on another calendar."""

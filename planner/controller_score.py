@@ -32,9 +32,7 @@ def is_scored(site: Site, design: Design, *, is_plan: bool) -> bool:
     """Unless the study says, a score is worked out wherever it adds little to the time taken."""
     ems, roles = site.study.ems, site.nameplate
     has_storage = any(design[store.name] for store in roles.stores)
-    if not (
-        has_storage or any(demand.max_shift_kw and not demand.deadline for demand in roles.demands)
-    ):
+    if not (has_storage or any(demand.is_flexible for demand in roles.demands)):
         return False
     if ems.score:
         return ems.score != SCORING_SKIP
@@ -145,6 +143,6 @@ def _without_flexibility(site: Site) -> Site:
             sizing.stated.CopyFrom(Size(fixed=0))
     for demand in roles.demands:
         # A load with a deadline has no fixed hours to compare with, so it keeps its choice.
-        if demand.max_shift_kw and not demand.deadline:
+        if demand.is_flexible:
             assets[demand.name].spec.ClearField("flexible")
     return Site.of(study, site.calendar)

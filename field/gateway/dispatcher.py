@@ -143,7 +143,7 @@ class Dispatcher:
             setpoint = response.setpoints[name]
             target = targets[name] = dict.fromkeys(equipment.asset.commanded, 0.0)
             target |= {field.name: value for field, value in setpoint.ListFields()}
-            if (demand := equipment.demand) and demand.max_shift_kw and not demand.deadline:
+            if (demand := equipment.demand) and demand.is_flexible:
                 demand_kw = response.checkpoint.holding[equipment.asset.key("demand_kw")]
                 target["shift_kw"] = setpoint.served_kw + setpoint.unserved_kw - demand_kw
         return targets

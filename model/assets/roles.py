@@ -78,6 +78,11 @@ class Demand(Role):
     deadline: Deadline | None = None
 
     @property
+    def is_flexible(self) -> bool:
+        """Whether it can be moved from hours of its own. One with a deadline has none."""
+        return bool(self.max_shift_kw) and not self.deadline
+
+    @property
     def connected_kw(self) -> Value:
         """The most that it can be served, before any shifting."""
         return self.kw - self.disconnected_kw

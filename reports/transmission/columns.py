@@ -1,11 +1,9 @@
 """The CSV files of a transmission result: one row a step."""
 
 from collections.abc import Sequence
-from copy import deepcopy
 
 import numpy as np
 
-from gridloop.model.assets.kinds import specs
 from gridloop.model.calendar import Calendar
 from gridloop.model.schedule import Table, from_schedule
 from gridloop.model.series import to_array
@@ -50,11 +48,7 @@ def tables(
 def _selling_site(study: TransmissionStudy) -> Site:
     """The microgrid with an offer for its demand response, which gives it those columns."""
     site, nothing = Site.from_study(study.microgrid.study), np.zeros(1)
-    offered = deepcopy(site.study)
-    for asset, (_, _, spec, _) in zip(site.assets, specs(offered), strict=True):
-        if asset.name == study.microgrid.dispatchable_load:
-            asset.offer_response(spec, nothing, nothing, nothing)
-    return Site.of(offered, site.calendar)
+    return site.with_offer(study.microgrid.dispatchable_load, nothing, nothing, nothing)
 
 
 def _schedule(schedule: OperatorSchedule) -> Table:

@@ -6,6 +6,7 @@ from typing import TextIO
 import numpy as np
 
 from gridloop.model.formatting import amount, counted, percent
+from gridloop.model.network import branch_limits_mw
 from gridloop.model.series import Array, sum_of, to_array
 from gridloop.reports.html import palette
 from gridloop.reports.html.charts import Chart, Key, axis, bars, packed, plot, scatter
@@ -114,10 +115,10 @@ def _branches(study: TransmissionStudy, schedule: OperatorSchedule) -> list[tupl
     peaks_mw = [float(np.abs(to_array(series)).max()) for series in schedule.flow_mw]
     loaded = [
         (peak_mw / limit_mw, name, peak_mw, limit_mw)
-        for name, branch, peak_mw in zip(
-            branch_names(network), network.branches, peaks_mw, strict=True
+        for name, limit_mw, peak_mw in zip(
+            branch_names(network), branch_limits_mw(network).tolist(), peaks_mw, strict=True
         )
-        if (limit_mw := min(filter(None, (branch.limit_mw, branch.limit_mva)), default=0))
+        if limit_mw < np.inf
     ]
     return [
         (name, amount(peak_mw), amount(limit_mw), percent(share))

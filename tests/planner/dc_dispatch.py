@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import linprog
 
-from gridloop.model.network import bus_positions
+from gridloop.model.network import branch_limits_mw, bus_positions
 from gridloop.planner.pricing.network import dc
 from gridloop.planner.pricing.network.costs import cost_segments
 
@@ -24,7 +24,7 @@ def dispatch(network):
     factors, load_mw, limit_mw = (
         dc.shift_factors(network),
         dc.loads_mw(network),
-        dc.limits_mw(network),
+        branch_limits_mw(network),
     )
     by_station = factors[:, [place[one.bus] for one in network.stations]]
     owner = np.repeat(np.eye(len(curves)), [len(one.widths_mw) for one in curves], axis=1)

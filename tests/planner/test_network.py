@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from gridloop.inputs.networks import read_case, read_matpower
+from gridloop.model.network import branch_limits_mw
 from gridloop.planner.pricing.network import ac, dc
 from gridloop.planner.pricing.network.costs import chord_warnings, cost_segments
 from gridloop.v1.network_pb2 import Network, Station
@@ -72,7 +73,7 @@ def test_case5_has_its_published_cost_and_prices(read):
     answer = dispatch(read("case5"))
     assert answer.cost_per_hour == pytest.approx(17479.90, abs=0.005)
     assert answer.price_per_mwh == pytest.approx([16.977, 26.385, 30, 39.943, 10], abs=0.001)
-    assert np.isinf(dc.limits_mw(read("case5"))).sum() == 4
+    assert np.isinf(branch_limits_mw(read("case5"))).sum() == 4
 
 
 @READERS

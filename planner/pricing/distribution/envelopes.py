@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gridloop.model.carriers import ELECTRICITY
-from gridloop.model.network import with_defaults
+from gridloop.model.network import branch_limits_mw, with_defaults
 from gridloop.model.series import Array
 from gridloop.model.site import Site
 from gridloop.planner.pricing.distribution.feeder import Feeder
@@ -134,7 +134,7 @@ class _HeldLimits:
         self._supply_mw = limits.supply_range_mw(network)[1]
         ranges = np.array([(bus.min_voltage_pu, bus.max_voltage_pu) for bus in network.buses])
         self._low_pu, self._high_pu = ranges.T
-        is_rated = np.isfinite(np.minimum(self._limit_mw, self._limit_mva))
+        is_rated = np.isfinite(branch_limits_mw(network))
         floats = [
             holds_voltage and not bus.voltage_pu and bus.number != network.reference_bus
             for bus in network.buses

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridloop.model.network import bus_positions
+from gridloop.model.network import branch_limits_mw, bus_positions
 from gridloop.model.series import Array, fill
 from gridloop.planner.pricing.network import ac, limits
 from gridloop.planner.pricing.network.flows import PowerFlows
@@ -53,7 +53,7 @@ class Feeder:
         fill(flow.loss_kw, loss_kw)
         fill(flow.min_voltage_pu, flows.voltage_pu.min(axis=1))
         fill(flow.max_voltage_pu, flows.voltage_pu.max(axis=1))
-        if np.isfinite(limits.ratings(self.network)).any():
+        if np.isfinite(branch_limits_mw(self.network)).any():
             fill(flow.max_loading, limits.loading(self.network, flows).max(axis=1))
         return flow
 

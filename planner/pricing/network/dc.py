@@ -72,11 +72,6 @@ def loads_mw(network: Network, scale: Value = 1.0) -> Array:
     return np.asarray(np.multiply.outer(scale, load_mw) + shunt_mw)
 
 
-def limits_mw(network: Network) -> Array:
-    """With no reactive power, a rating in MVA is one in MW."""
-    return np.array([min(b.limit_mw or np.inf, b.limit_mva or np.inf) for b in network.branches])
-
-
 def _incidence(network: Network) -> sparse.csr_array:
     positions, count = bus_positions(network), len(network.branches)
     ends = [positions[end] for one in network.branches for end in (one.from_bus, one.to_bus)]

@@ -1,14 +1,12 @@
 """The microgrid at a price: as the follower in the game, and as the real EMS runs it."""
 
 from concurrent.futures import Executor
-from copy import deepcopy
 from dataclasses import dataclass
 from math import inf
 
 import numpy as np
 
 from gridloop.model.accounts import Account
-from gridloop.model.assets.kinds import specs
 from gridloop.model.schedule import Table
 from gridloop.model.series import Array
 from gridloop.model.site import Site
@@ -48,15 +46,11 @@ class MicrogridFollower:
 
     def offered(self, price_per_mw_hour: Array, *, is_wanted: bool = True) -> Site:
         """The site with the operator's offer, which is for no more than the wind can deviate."""
-        study = deepcopy(self.site.study)
         up_kw, down_kw = (
             KW_PER_MW * wanted_mw * is_wanted
             for wanted_mw in (self.wind.high_mw.sum(axis=1), -self.wind.low_mw.sum(axis=1))
         )
-        for asset, (_, _, spec, _) in zip(self.site.assets, specs(study), strict=True):
-            if asset.name == self.load:
-                asset.offer_response(spec, price_per_mw_hour / KW_PER_MW, up_kw, down_kw)
-        return Site.of(study, self.site.calendar)
+        return self.site.with_offer(self.load, price_per_mw_hour / KW_PER_MW, up_kw, down_kw)
 
     @property
     def _grid(self) -> str:

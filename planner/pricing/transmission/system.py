@@ -6,7 +6,7 @@ from math import inf
 import numpy as np
 from numpy.typing import NDArray
 
-from gridloop.model.network import bus_positions, station_names
+from gridloop.model.network import branch_limits_mw, bus_positions, station_names
 from gridloop.model.series import Array
 from gridloop.model.site import Site
 from gridloop.planner.pricing.network import dc
@@ -64,7 +64,7 @@ def system_of(study: TransmissionStudy, site: Site) -> TransmissionSystem:
     load_mw = dc.loads_mw(network, over_steps(study.load_scale, steps))
     load_flow_mw, limit_mw = (
         dc.shifter_flows_mw(network) - load_mw @ factors.T,
-        dc.limits_mw(network),
+        branch_limits_mw(network),
     )
     buses = [*(station.bus for station in network.stations), study.microgrid.bus]
     factors = factors[:, [place[bus] for bus in buses]]

@@ -67,7 +67,7 @@ def _flexibility(result: Result, site: Site) -> str:
     roles = site.nameplate
     has = {
         "storage": any(result.design[store.name] for store in roles.stores),
-        "flexible load": any(one.max_shift_kw and not one.deadline for one in roles.demands),
+        "flexible load": any(one.is_flexible for one in roles.demands),
     }
     return " or ".join(name for name, is_there in has.items() if is_there)
 
