@@ -1,6 +1,5 @@
 """Write the reference pages from the contract: `python -m tools.reference FOLDER`."""
 
-import re
 import sys
 from collections.abc import Iterator
 from importlib import import_module
@@ -14,7 +13,7 @@ from google.protobuf.descriptor import (
 )
 from google.protobuf.descriptor_pb2 import FieldDescriptorProto
 
-from gridloop.model.field_ranges import is_map, rule_of
+from gridloop.model.field_ranges import enum_names, is_map, rule_of
 from gridloop.v1.jobs_pb2 import PlanMetadata
 from gridloop.v1.network_pb2 import NetworkSource
 from gridloop.v1.source_pb2 import SeriesSource, SessionSource
@@ -103,9 +102,8 @@ def _message(message: Descriptor, page: str) -> Iterator[str]:
 
 def _enum(enum: EnumDescriptor, *, plain: bool) -> Iterator[str]:
     yield from _heading(enum.name, enum.full_name, "Value", "Meaning")
-    prefix = re.sub("(?<!^)([A-Z])", r"_\1", enum.name).upper() + "_"
-    for value in enum.values:
-        name = f"`{value.name.removeprefix(prefix).lower() if plain else value.name}`"
+    for short, value in zip(enum_names(enum), enum.values, strict=True):
+        name = f"`{short if plain else value.name}`"
         meaning = comments()[f"{enum.full_name}.{value.name}"]
         if value.number or meaning != "Not given.":
             yield _row(name if value.number else "left out", meaning)
