@@ -40,7 +40,9 @@ def find_unit_range(source: SourceRecord, units_on: Array, index: int, now: int)
         change = int(units_on[index, now - age] - units_on[index, now - age - 1])
         starting += max(change, 0) * (age < source.up_steps)
         resting += max(-change, 0) * (age < source.down_steps)
-    most = min(source.units - resting, ceil(source.available_kw / source.unit_kw - 1e-6))
+    # A unit that was started by hand within its down time is resting no more.
+    most = max(source.units - resting, source.was_on)
+    most = min(most, ceil(source.available_kw / source.unit_kw - 1e-6))
     if most * source.unit_kw * source.min_load > source.available_kw + NOTHING_KW:
         most -= 1
     least = min(starting, source.was_on)

@@ -86,11 +86,14 @@ class Commitment:
         was_online = [units * unit for units in self.recent_units(program.state)]
         was_above = self.last_kw(program.state, program.design) - spec.min_load * was_online[-1]
 
+        starts, stops = self._past_switches(was_online, program.design)
+        resting = sum(stops[len(stops) + 1 - self.down_steps :])
+
         most = self._most_online(size, unit, available)
         online = program.column(
             f"{self.name}.online",
             most,
-            lower=self._least_online(program, unit, available),
+            lower=self._least_online(program, unit, available, resting),
             tie=Tie.SUPPLY * spec.min_load + Tie.SWITCH,
             past=was_online[-1:],
             unit=unit,
@@ -101,8 +104,21 @@ class Commitment:
         if spec.HasField("available"):
             program.at_most(f"{self.name}.derating", kw, size * available)
         if spec.start_cost or self.has_memory:
-            self._switching(program, kw, online, was_online, available)
+            self._switching(program, kw, online, starts, stops, available)
         return kw, online
+
+    def _past_switches(
+        self, online: list[float], design: Design | None
+    ) -> tuple[list[float], list[float]]:
+        """The size started and stopped in each past step.
+
+        A unit that has since tripped owes no more running time, and one that has since been started
+        by hand no more rest.
+        """
+        changes = [now - before for before, now in pairwise(online)]
+        size = self.sizing.high if design is None else design[self.name]
+        stops = _latest([-change for change in changes], max(size - online[-1], 0.0))
+        return _latest(changes, online[-1]), stops
 
     def _most_online(
         self, size: Expression | float, unit: float, available: Value
@@ -114,11 +130,14 @@ class Commitment:
         units: Array = np.ceil(available * size / unit - 1e-6).clip(0)
         return unit * units
 
-    def _least_online(self, program: Program, unit: float, available: Value) -> Value:
+    def _least_online(
+        self, program: Program, unit: float, available: Value, resting: float
+    ) -> Value:
         """Units that have run in the present step stay on for the rest of it, if they can."""
         if program.share is None or program.design is None or not program.running.get(self.name):
             return 0.0
-        able = np.floor(available * program.design[self.name] / unit + 1e-6)
+        size = program.design[self.name]
+        able = np.floor(np.minimum(available * size, size - resting) / unit + 1e-6)
         least = np.zeros(program.share.shape)
         least[:, 0] = unit * min(program.running[self.name], np.ravel(able)[0])
         return least
@@ -128,11 +147,11 @@ class Commitment:
         program: Program,
         kw: Expression,
         online: Expression,
-        was_online: list[float],
+        starts: list[float],
+        stops: list[float],
         available: Value,
     ) -> None:
         name, size = self.name, program.size(self.sizing)
-        starts, stops = _switches(was_online, self.up_steps)
         started = program.column(f"{name}.started", size, tie=Tie.SWITCH, past=starts)
         per_kw = self.spec.start_cost / self.unit_kw(program.design)
         program.count(name, Account.UPKEEP, per_kw / program.hours * started)
@@ -192,14 +211,10 @@ class Commitment:
         yield Range(f"the ramp of {name}", rise, fall, steady + jump.clip(0))
 
 
-def _switches(online: list[float], up_steps: int) -> tuple[list[float], list[float]]:
-    """The size started and stopped in each past step.
-
-    Units that have since tripped are struck from the starts: they owe no more running time.
-    """
-    changes = [now - before for before, now in pairwise(online)]
-    starts, running = [0.0] * len(changes), online[-1]
-    for age in range(1, up_steps):
-        starts[-age] = min(max(changes[-age], 0.0), running)
-        running -= starts[-age]
-    return starts, [max(-change, 0.0) for change in changes]
+def _latest(changes: list[float], most: float) -> list[float]:
+    """The rises among some changes, from the last one back until they come to so much."""
+    rises = []
+    for change in reversed(changes):
+        rises.append(min(max(change, 0.0), most))
+        most -= rises[-1]
+    return rises[::-1]
