@@ -171,9 +171,10 @@ class Storage(Asset[assets_pb2.Storage]):
         stray = Expression()
         if program.share is not None and isinstance(start, float) and isinstance(room, float):
             within = min(max(start, 0.0), room)
-            stray = self._stray(program, start - within)
+            share = float(program.share[0, 0])
+            stray = self._stray(program, start - within, share)
             # The row takes a whole step's self-discharge, and only part of the step is left.
-            start = within * self.kept ** float(program.share[0, 0] - 1)
+            start = within * self.kept ** (share - 1)
         stored = program.column(self.key("stored"), room, past=[start])
         flow = charge * spec.charge_efficiency - discharge / spec.discharge_efficiency
         level = self.kept * stored.before() + stray.before() + program.hours * flow
@@ -216,9 +217,10 @@ class Storage(Asset[assets_pb2.Storage]):
             program.at_most(self.key(f"{way}_limit_{index}"), kw, limit)
         return kw, limits
 
-    def _stray(self, program: Program, kwh: float) -> Expression:
+    def _stray(self, program: Program, kwh: float, share: float) -> Expression:
         """A level measured outside the band is taken as true, and costs until it is back."""
-        stray = program.column(self.key("stray"), max(kwh, 0.0), lower=min(kwh, 0.0), past=[kwh])
+        left = min(kwh, kwh * self.kept**share)  # what is above the band leaks like the rest
+        stray = program.column(self.key("stray"), max(kwh, 0.0), lower=min(kwh, 0.0), past=[left])
         program.count(self.name, Account.STRAY_KWH, float(np.sign(kwh)) * stray)
         return stray
 
