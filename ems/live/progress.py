@@ -66,7 +66,7 @@ def _follow(
     for store in controller.stores:
         level = state.stored_kwh.get(store.name, store.level_kwh)
         levels[store.name] = level + done * (holding[store.key("kwh")] - level)
-    holding |= {key: value for key, value in new.items() if key not in site.inputs}
+    holding |= {key: value for key, value in new.items() if key in site.columns}
     for unit in _machines(site):
         holding[unit.key("kw")] = max(holding[unit.key("kw")], 0.0)
         holding[unit.key("units_on")] = round(holding[unit.key("units_on")])

@@ -122,12 +122,14 @@ def test_a_level_below_its_band_is_steered_back_but_not_by_shedding(open_stream,
 
 
 @pytest.mark.parametrize("strategy", STRATEGIES)
-def test_an_overfull_battery_is_no_fault(open_stream, strategy):
-    study = site(10, renewables=[solar(1)], storage=[battery()], ems={"strategy": strategy})
+@pytest.mark.parametrize("leak", [0, 0.02])
+def test_an_overfull_battery_is_no_fault(open_stream, strategy, leak):
+    store = battery(self_discharge_per_hour=leak)
+    study = site(10, renewables=[solar(1)], storage=[store], ems={"strategy": strategy})
     with open_stream(study) as send:
         reply = send(0, {"town.demand_kw": 10, "solar.output_per_kw": 1, "battery.kwh": 100.4})
     assert (reply.quality, list(reply.warnings)) == (control_pb2.QUALITY_OPTIMAL, [])
-    assert kw(reply, "battery") >= 0
+    assert kw(reply, "battery") >= min(100.4 * (1 - leak) - 100, 0) - 1e-6
     assert reply.setpoints["battery"].kwh <= 100.4
 
 
@@ -146,6 +148,20 @@ def test_a_tripped_asset_is_dispatched_around(open_stream, strategy, tripped):
         reply = send(1, {"town.demand_kw": 90, f"{tripped}.available": 0})
     assert (kw(reply, tripped), reply.setpoints["town"].served_kw) == approx((0, 90))
     assert reply.quality == control_pb2.QUALITY_OPTIMAL
+
+
+@pytest.mark.parametrize("strategy", STRATEGIES)
+def test_a_set_that_is_started_by_hand_within_its_down_time_is_taken_as_running(
+    open_stream, strategy
+):
+    """It runs in the first hour and is off in the second. In the third, someone starts it."""
+    unit = diesel(min_load=0.3, min_up_hours=2, min_down_hours=6)
+    study = site(50, generators=[unit], grid={"import_price_per_kwh": 0.1})
+    with open_stream(study | {"ems": {"strategy": strategy}}) as send:
+        readings = [(0, 1), (3600, 1), (7200, 0), (9000, 1), (10_800, 1)]
+        replies = [send(at, {"diesel.units_on": on}) for at, on in readings]
+    assert {(one.quality, one.reason) for one in replies} == {(control_pb2.QUALITY_OPTIMAL, "")}
+    assert kw(replies[-1], "diesel") == approx(30)
 
 
 @pytest.mark.parametrize("bad", [{"town.demand_kw": math.nan}, {"town.demand_kw": -999}, {}])
@@ -278,6 +294,14 @@ def test_a_damaged_checkpoint_is_refused(open_stream, damage):
     with pytest.raises(grpc.RpcError) as refusal, open_stream(study, resume=damage):
         pass
     assert "opening.resume: is damaged" in refusal.value.details()
+
+
+def test_a_stream_that_reads_a_fuel_gauge_resumes(open_stream):
+    study = site(50, generators=[diesel()], fuels=[{"name": "oil", "price": 1, "tank": 60}])
+    with open_stream(study) as send:
+        checkpoint = [send(at, {"diesel.fuel_level": 0.1}) for at in (0, 1)][-1].checkpoint
+    with open_stream(study, resume=checkpoint) as send:
+        assert kw(send(2, sequence=3), "diesel") == approx(6 / 0.3, rel=1e-3)
 
 
 def test_a_checkpoint_of_another_site_is_refused(open_stream):
