@@ -10,7 +10,7 @@ import typer
 
 from gridloop.cli.failures import ExitCode, fail, printable
 from gridloop.cli.output import writing_to
-from gridloop.cli.settings import service_option, setting
+from gridloop.cli.settings import inherited, service_option, setting
 from gridloop.client.errors import ServiceError
 from gridloop.model.problems import suggest
 
@@ -48,10 +48,10 @@ Indicators = Annotated[
 ]
 
 
-def _check_timeout(seconds: float | None) -> float | None:
+def _check_timeout(context: typer.Context, seconds: float | None) -> float | None:
     if seconds is not None and not seconds > 0:
         raise typer.BadParameter("give a number of seconds above 0")
-    return seconds
+    return inherited(context, "timeout", seconds)
 
 
 Timeout = Annotated[

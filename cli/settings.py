@@ -2,11 +2,13 @@
 
 import os
 from enum import StrEnum
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar, cast
 
 import typer
 
 from gridloop.model.resources import LEAST_MEMORY_MB
+
+_Value = TypeVar("_Value")
 
 
 class LogFormat(StrEnum):
@@ -35,7 +37,7 @@ def service_option(name: str, help: str) -> Any:
 
     def choose(context: typer.Context, value: str | None) -> str | None:
         other = context.params.get("ems" if name == "planner" else "planner")
-        return None if other and not was_typed(context, name) else value
+        return None if other and not was_typed(context, name) else inherited(context, name, value)
 
     return setting(name, help, metavar="HOST:PORT", callback=choose)
 
@@ -43,6 +45,14 @@ def service_option(name: str, help: str) -> Any:
 def was_typed(context: typer.Context, name: str) -> bool:
     source = context.get_parameter_source(name)
     return source is not None and source.name == "COMMANDLINE"
+
+
+def inherited(context: typer.Context, name: str, value: _Value) -> _Value:
+    """An option's value, which may be typed before its command, as in `jobs --planner X list`."""
+    group: Any = context.parent
+    if group and was_typed(group, name) and not was_typed(context, name):
+        return cast("_Value", group.params[name])
+    return value
 
 
 def export(**values: str | None) -> None:

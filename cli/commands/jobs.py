@@ -27,12 +27,11 @@ app = typer.Typer()
 @app.callback(invoke_without_command=True)
 def jobs(context: typer.Context, planner: Planner = USUAL_PLANNER, timeout: Timeout = None) -> None:
     """List and manage the plans started with `plan --detach`."""
-    # So that an option means the same before the command's name as after it.
-    context.default_map = {name: {"planner": planner, "timeout": timeout} for name in _COMMANDS}
     if not context.invoked_subcommand:
         list_jobs(planner, timeout)
 
 
+@app.command("list")
 def list_jobs(planner: Planner = USUAL_PLANNER, timeout: Timeout = None) -> None:
     """List the jobs, newest first."""
     with _jobs_of(planner, timeout) as client:
@@ -51,6 +50,7 @@ def list_jobs(planner: Planner = USUAL_PLANNER, timeout: Timeout = None) -> None
         typer.echo(printable(row.rstrip()))
 
 
+@app.command()
 def show(job: JobId, planner: Planner = USUAL_PLANNER, timeout: Timeout = None) -> None:
     """Show how far a job has come, or why it stopped."""
     with _jobs_of(planner, timeout) as client:
@@ -60,6 +60,7 @@ def show(job: JobId, planner: Planner = USUAL_PLANNER, timeout: Timeout = None) 
             typer.echo(printable(f"{label:14}{text}"))
 
 
+@app.command()
 def wait(job: JobId, out: Out, planner: Planner = USUAL_PLANNER, timeout: Timeout = None) -> None:
     """Wait for a job, and write its results. Ctrl-C leaves it running."""
     check_out(out)
@@ -69,6 +70,7 @@ def wait(job: JobId, out: Out, planner: Planner = USUAL_PLANNER, timeout: Timeou
         deliver(outcome, out)
 
 
+@app.command()
 def fetch(job: JobId, out: Out, planner: Planner = USUAL_PLANNER, timeout: Timeout = None) -> None:
     """Write the results of a job that has succeeded."""
     check_out(out)
@@ -76,29 +78,26 @@ def fetch(job: JobId, out: Out, planner: Planner = USUAL_PLANNER, timeout: Timeo
         deliver(client.fetch(job), out)
 
 
+@app.command()
 def cancel(job: JobId, planner: Planner = USUAL_PLANNER, timeout: Timeout = None) -> None:
     """Stop a job, keeping what it has evaluated."""
     with _jobs_of(planner, timeout) as client:
         _print_state(client.cancel(job))
 
 
+@app.command()
 def resume(job: JobId, planner: Planner = USUAL_PLANNER, timeout: Timeout = None) -> None:
     """Go on with a failed or cancelled job."""
     with _jobs_of(planner, timeout) as client:
         _print_state(client.resume(job))
 
 
+@app.command()
 def delete(job: JobId, planner: Planner = USUAL_PLANNER, timeout: Timeout = None) -> None:
     """Forget a job that has ended, and its results."""
     with _jobs_of(planner, timeout) as client:
         client.delete(job)
     typer.echo(printable(f"{job}: deleted"))
-
-
-_COMMANDS = {
-    "list": app.command("list")(list_jobs),
-    **{one.__name__: app.command()(one) for one in (show, wait, fetch, cancel, resume, delete)},
-}
 
 
 @contextmanager

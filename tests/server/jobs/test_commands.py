@@ -10,6 +10,7 @@ from typer.testing import CliRunner
 
 from gridloop.cli.main import app
 from tests.server.jobs.support import village
+from tests.server.support import dead_address
 
 
 def test_the_commands(desk, tmp_path, planner_address):
@@ -36,6 +37,17 @@ def test_the_commands(desk, tmp_path, planner_address):
     assert "there is no job" in run("jobs", "show", job, code=5)
     assert "--jobs FILE" in run("jobs", "list", "--planner", planner_address, code=5)
     assert "Missing option '--out'" in run("plan", study, code=2)
+
+
+def test_an_option_typed_before_the_command_wins_over_its_variable(desk):
+    def run(*words):
+        variables = {"GRIDLOOP_PLANNER": nowhere, "GRIDLOOP_TIMEOUT_SECONDS": "1e-9"}
+        return CliRunner().invoke(app, ["jobs", *words], env=variables).output
+
+    typed = ("--planner", desk[0].address, "--timeout-seconds", "60")
+    with dead_address() as nowhere:
+        assert "No jobs" in run(*typed, "list")
+        assert "No jobs" in run("--planner", nowhere, "--timeout-seconds", "1e-9", "list", *typed)
 
 
 def test_ctrl_c_keeps_the_best_so_far(desk, tmp_path):
