@@ -9,7 +9,7 @@ from typing import NoReturn
 
 import typer
 
-from gridloop.client.errors import ServiceError, missing_package
+from gridloop.client.errors import ServiceError
 from gridloop.model.problems import LimitError, StudyError
 
 
@@ -35,8 +35,6 @@ def reporting_failures(sought: str = "design") -> Iterator[None]:
         fail(ExitCode.STUDY, f"Found {count} mistake{'s' * (count != 1)}:", error.problems)
     except ServiceError as error:
         fail(ExitCode.SERVICE, f"Error: {error}")
-    except ModuleNotFoundError as error:
-        fail(ExitCode.SERVICE, f"Error: {missing_package(error)}")
     except KeyboardInterrupt:
         fail(ExitCode.INTERRUPTED, "Interrupted.")
 

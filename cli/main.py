@@ -3,6 +3,7 @@
 import atexit
 import gc
 import os
+import sys
 from typing import Annotated
 
 import typer
@@ -23,6 +24,8 @@ from gridloop.cli.commands import (
     studies,
     sweep,
 )
+from gridloop.cli.failures import ExitCode
+from gridloop.client.errors import missing_package
 from gridloop.server.logs import logging_as
 
 # Rich's help pages would take longer to import than all the rest.
@@ -90,4 +93,8 @@ def _options(
 def main() -> None:
     # Otherwise Python would search all that was imported for garbage, on its way out.
     atexit.register(gc.freeze)
-    app(prog_name="gridloop")
+    try:
+        app(prog_name="gridloop")
+    except ModuleNotFoundError as error:
+        typer.echo(f"Error: {missing_package(error)}", err=True)
+        sys.exit(ExitCode.SERVICE)

@@ -118,6 +118,14 @@ def test_help_loads_nothing_heavy():
     assert not {"numpy", "grpc", "rich", "google.protobuf"} & set(done.stderr.split())
 
 
+def test_a_package_that_is_not_installed_is_named(tmp_path):
+    script = "import sys; sys.modules['rich'] = None; from gridloop.cli.main import main; main()"
+    command = [sys.executable, "-c", script, "compare", "study.yaml", "--out", "out"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=False)
+    assert done.returncode == 5
+    assert done.stderr.startswith("Error: this needs the package rich")
+
+
 def test_version():
     assert CliRunner().invoke(app, ["--version"]).stdout == f"gridloop {version('gridloop')}\n"
 
