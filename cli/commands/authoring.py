@@ -11,6 +11,7 @@ import typer
 from gridloop.cli.commands.games import check_game
 from gridloop.cli.failures import ExitCode, fail, printable, reporting_failures
 from gridloop.cli.options import StudyFile
+from gridloop.reports.files.folder import writing_folder
 
 _STARTER = Path(__file__).parents[1] / "starter"
 _STUDY, _SCHEMA = "study.yaml", "study.schema.json"
@@ -53,18 +54,19 @@ def init(
     study, beside = folder / _STUDY, folder / _SCHEMA
     if os.path.lexists(study):
         fail(ExitCode.OUTPUT, f"Error: {study} is already there; name another folder")
-    wanted = [study] if os.path.lexists(beside) else [beside, study]
+    is_kept = os.path.lexists(beside)
     try:
-        folder.mkdir(parents=True, exist_ok=True)
-        for path in wanted:
-            with path.open("xb") as file:
-                file.write((kind.file if path == study else _STARTER / _SCHEMA).read_bytes())
+        with writing_folder(folder) as draft:
+            (draft / _STUDY).write_bytes(kind.file.read_bytes())
+            if not is_kept:
+                (draft / _SCHEMA).write_bytes((_STARTER / _SCHEMA).read_bytes())
     except OSError as error:
-        reason = "it is not a folder" if isinstance(error, FileExistsError) else error.strerror
+        is_file = isinstance(error, FileExistsError | NotADirectoryError)
+        reason = "it is not a folder" if is_file else error.strerror
         fail(ExitCode.OUTPUT, f"Error: cannot write to {folder}: {reason}; name another folder")
     lines = [
         f"Wrote {study}, a study with synthetic data. Its comments show where yours goes.",
-        f"{'Wrote' if beside in wanted else 'Kept'} {beside}, which gives editors completion.",
+        f"{'Kept' if is_kept else 'Wrote'} {beside}, which gives editors completion.",
         "",
         "Next:",
         f"  gridloop check {_quoted(study)}",

@@ -1,5 +1,7 @@
 import json
 import re
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -53,6 +55,17 @@ def test_init_never_overwrites(starter):
     starter.unlink()
     assert "Kept study.schema.json" in run("init")[1]
     assert schema.read_text() == "mine too"
+
+
+def test_init_leaves_no_half_file_on_a_full_disk(tmp_path):
+    script = """if True:
+        import resource
+        from gridloop.cli.main import main
+        resource.setrlimit(resource.RLIMIT_FSIZE, (10_000, 10_000))
+        main()"""
+    command = [sys.executable, "-B", "-c", script, "init"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, check=False)
+    assert (done.returncode, list(tmp_path.iterdir())) == (6, [])
 
 
 def test_a_meter_export_goes_in_as_the_comments_say(starter):
