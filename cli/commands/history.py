@@ -46,7 +46,9 @@ def history(
         fail(ExitCode.USAGE, "Error: --step-minutes must divide 60, as 1, 5, 15 and 60 do")
     with reporting_failures():
         path = _database_of(file)
-    if out.is_dir() or out.resolve() in (file.resolve(), path.resolve()):
+    # The export takes the place of what is there, which must not be a pipe or a device either.
+    is_no_file = out.exists() and not out.is_file()
+    if is_no_file or out.resolve() in (file.resolve(), path.resolve()):
         fail(ExitCode.USAGE, f"Error: --out must name a CSV file, and cannot be {out}")
     try:
         with closing(HistoryDatabase(path, writable=False)) as database:

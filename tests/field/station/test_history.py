@@ -1,6 +1,7 @@
 """What the gateway records, and the way back into a study."""
 
 import csv
+import os
 import sqlite3
 from contextlib import closing
 from datetime import UTC, datetime
@@ -236,6 +237,9 @@ def test_an_export_that_cannot_be_made_says_why(file):
     )
     assert "--to must be like" in export(file, "--to", "31/01/2026", code=2)
     assert "must divide 60" in export(file, "--step-minutes", "7", code=2)
+    os.mkfifo(pipe := file.with_name("history.csv"))
+    assert "must name a CSV file" in export(file, code=2)
+    assert pipe.is_fifo()
 
 
 @pytest.mark.parametrize(
