@@ -1,6 +1,5 @@
 """Failures as a few lines on stderr, and an exit code for each kind."""
 
-import re
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -10,6 +9,7 @@ from typing import NoReturn
 import typer
 
 from gridloop.client.errors import ServiceError
+from gridloop.model.formatting import counted, printable
 from gridloop.model.problems import LimitError, StudyError
 
 
@@ -31,8 +31,7 @@ def reporting_failures(sought: str = "design") -> Iterator[None]:
     except LimitError as error:
         fail(ExitCode.LIMITS, f"No {sought} meets the study's limits:", error.problems)
     except StudyError as error:
-        count = len(error.problems)
-        fail(ExitCode.STUDY, f"Found {count} mistake{'s' * (count != 1)}:", error.problems)
+        fail(ExitCode.STUDY, f"Found {counted(len(error.problems), 'mistake')}:", error.problems)
     except ServiceError as error:
         fail(ExitCode.SERVICE, f"Error: {error}")
     except KeyboardInterrupt:
@@ -43,8 +42,3 @@ def fail(code: ExitCode, headline: str, details: Iterable[object] = ()) -> NoRet
     for line in (headline, *(f"  {detail}" for detail in details)):
         print(printable(line), file=sys.stderr)
     raise typer.Exit(code)
-
-
-def printable(text: str) -> str:
-    """Spell out control characters, which a terminal would obey."""
-    return re.sub(r"[\x00-\x1f\x7f-\x9f]", lambda found: repr(found[0])[1:-1], text)

@@ -8,10 +8,11 @@ from typing import Annotated
 
 import typer
 
-from gridloop.cli.failures import ExitCode, fail, printable
+from gridloop.cli.failures import ExitCode, fail
 from gridloop.cli.output import writing_to
 from gridloop.cli.settings import inherited, service_option, setting
 from gridloop.client.errors import ServiceError
+from gridloop.model.formatting import printable
 from gridloop.model.problems import suggest
 
 # Where `gridloop serve` puts it.

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import typer
 
-from gridloop.cli.failures import ExitCode, fail, printable
+from gridloop.cli.failures import ExitCode, fail
+from gridloop.model.formatting import printable
 from gridloop.reports.files.folder import Writer, write_files
 
 if TYPE_CHECKING:

@@ -10,8 +10,9 @@ from pymodbus.simulator import SimData, SimDevice
 
 from gridloop.client.errors import ServiceError
 from gridloop.client.services.channel import join_address, split_address
+from gridloop.client.services.ports import listening_socket
 from gridloop.field.modbus import BAUD, ILLEGAL_FUNCTION, NO_ANSWER, LinkError, Refusal, is_serial
-from gridloop.field.serving import BackgroundLoop, listening_socket
+from gridloop.field.serving import BackgroundLoop
 
 _Result = TypeVar("_Result")
 

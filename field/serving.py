@@ -1,26 +1,11 @@
-"""What the field's servers share: a listening socket, and an event loop on its own thread."""
+"""An event loop on its own thread, for the field's servers."""
 
 import asyncio
-import socket
 import threading
 from collections.abc import Callable, Coroutine
 from typing import Any, TypeVar
 
-from gridloop.client.errors import ServiceError
-from gridloop.client.services.channel import resolve, split_address
-
 _Result = TypeVar("_Result")
-
-
-def listening_socket(address: str) -> socket.socket:
-    """Raises ServiceError with the system's reason."""
-    host, port = split_address(address)
-    numeric = resolve(host)
-    try:
-        family = socket.AF_INET6 if ":" in numeric else socket.AF_INET
-        return socket.create_server((numeric, port), family=family)
-    except OSError as error:
-        raise ServiceError(f"cannot listen on {address}: {error.strerror}") from None
 
 
 class BackgroundLoop:

@@ -43,6 +43,16 @@ def enum_names(enum: EnumDescriptor) -> dict[str, int]:
     return {value.name.removeprefix(prefix).lower(): value.number for value in enum.values}
 
 
+def short_name(enum: EnumDescriptor, number: int) -> str:
+    """The name that `enum_names` gives to a number."""
+    return _short_names(enum)[number]
+
+
+@cache
+def _short_names(enum: EnumDescriptor) -> dict[int, str]:
+    return {number: name for name, number in enum_names(enum).items()}
+
+
 def rule_problems(message: Message, path: str = "") -> Iterator[Problem]:
     """Check every field of a message, and of those inside it, against its rule."""
     prefix = f"{path}." if path else ""

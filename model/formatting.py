@@ -1,5 +1,6 @@
-"""Numbers as a person reads them."""
+"""Numbers and text as a person reads them."""
 
+import re
 from collections.abc import Iterable
 
 
@@ -44,3 +45,8 @@ def money(value: float, currency: str) -> str:
 def listed(names: Iterable[str], most: int) -> str:
     every = list(names)
     return ", ".join(every[:most]) + (f" and {len(every) - most} more" if every[most:] else "")
+
+
+def printable(text: str) -> str:
+    """Spell out control characters, which a terminal would obey."""
+    return re.sub(r"[\x00-\x1f\x7f-\x9f]", lambda found: repr(found[0])[1:-1], text)

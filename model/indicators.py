@@ -1,5 +1,6 @@
 """The indicators by name: what people call each one, its unit, and which way is better."""
 
+from gridloop.model.field_ranges import short_name
 from gridloop.v1.indicator_pb2 import Indicator
 
 # In a unit, "{currency}" stands for the study's.
@@ -42,7 +43,7 @@ MORE_IS_BETTER = frozenset(
 
 def name_of(indicator: Indicator.ValueType) -> str:
     """The key of an indicator in maps and files."""
-    return Indicator.Name(indicator).removeprefix("INDICATOR_").lower()
+    return short_name(Indicator.DESCRIPTOR, indicator)
 
 
 def label_of(name: str) -> str:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from gridloop.model.field_ranges import enum_names
+from gridloop.model.field_ranges import short_name
 from gridloop.model.formatting import counted, exact
 from gridloop.v1.assets_pb2 import Cost, Macrs
 
@@ -57,8 +57,8 @@ def _tax_terms(cost: Cost) -> Iterator[tuple[str, str]]:
     if cost.credit_basis_reduction:
         yield "basis lowered by", f"{_percent(cost.credit_basis_reduction)} of the credit"
     if cost.macrs:
-        names = {number: name for name, number in enum_names(Macrs.DESCRIPTOR).items()}
-        yield "depreciation", f"{names[cost.macrs].replace('_', '-')} MACRS"
+        schedule = short_name(Macrs.DESCRIPTOR, cost.macrs).replace("_", "-")
+        yield "depreciation", f"{schedule} MACRS"
     if cost.straight_line_years:
         yield "depreciation", f"straight-line over {counted(cost.straight_line_years, 'year')}"
 

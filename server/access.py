@@ -20,7 +20,7 @@ class Access:
     insecure: bool = False
 
     def check_address(self, address: str) -> None:
-        if not (self.authorities or self.tokens or self.insecure or is_loopback(address)):
+        if not (self.authorities or self.tokens or self.insecure or binds_loopback(address)):
             raise ServiceError(
                 f"anyone who can reach {address} could call this service; give --tls-cert and "
                 "--tls-key with --accept-ca or --accept-tokens, or --insecure to allow that",
@@ -28,7 +28,7 @@ class Access:
             )
 
 
-def is_loopback(address: str) -> bool:
+def binds_loopback(address: str) -> bool:
     """Whether the IP address that would be bound is loopback, whatever its name suggests."""
     from gridloop.client.services.channel import resolve, split_address
 

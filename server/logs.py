@@ -3,7 +3,6 @@
 import json
 import logging
 import os
-import re
 import sys
 import threading
 from collections.abc import Iterator
@@ -12,11 +11,11 @@ from datetime import UTC, datetime
 from queue import SimpleQueue
 
 from gridloop.client.services.tracing import current_trace
+from gridloop.model.formatting import printable
 
 _MOST_WAITING = 10_000
 _FLUSH_SECONDS = 2
 _GATHER_SECONDS = 0.1
-_CONTROL_CHARACTER = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 
 
 @contextmanager
@@ -80,9 +79,7 @@ class _Text(logging.Formatter):
         stamp = datetime.fromtimestamp(record.created, UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
         level = f"{record.levelname.title()}: " if record.levelno >= logging.WARNING else ""
         facts = "".join(f" {name}={value}" for name, value in _facts(record).items())
-        line = f"{stamp} {level}{record.getMessage()}{facts}"
-        # Devices and studies choose their own names, and a terminal would obey these characters.
-        line = _CONTROL_CHARACTER.sub(lambda found: repr(found[0])[1:-1], line)
+        line = printable(f"{stamp} {level}{record.getMessage()}{facts}")
         return f"{line}\n{self.formatException(record.exc_info)}" if record.exc_info else line
 
 

@@ -9,8 +9,9 @@ from typing import Annotated
 import typer
 
 from gridloop.cli.commands.games import check_game
-from gridloop.cli.failures import ExitCode, fail, printable, reporting_failures
+from gridloop.cli.failures import ExitCode, fail, reporting_failures
 from gridloop.cli.options import StudyFile
+from gridloop.model.formatting import printable
 from gridloop.reports.files.folder import writing_folder
 
 _STARTER = Path(__file__).parents[1] / "starter"

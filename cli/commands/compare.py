@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from gridloop.cli.failures import printable, reporting_failures
+from gridloop.cli.failures import reporting_failures
 from gridloop.cli.options import (
     Ems,
     Indicators,
@@ -25,6 +25,7 @@ from gridloop.cli.screens.progress import showing_progress
 from gridloop.cli.settings import MemoryMb
 from gridloop.client.errors import ServiceError
 from gridloop.client.services.connection import connect
+from gridloop.model.formatting import printable
 from gridloop.model.problems import Problem, StudyError, raise_any
 
 if TYPE_CHECKING:

@@ -13,10 +13,11 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from gridloop.cli.failures import printable, reporting_failures
+from gridloop.cli.failures import reporting_failures
 from gridloop.cli.options import Metrics, check_address
 from gridloop.cli.settings import setting
 from gridloop.client.services.credentials import read_credentials
+from gridloop.model.formatting import printable
 
 if TYPE_CHECKING:
     from gridloop.field.config import Config

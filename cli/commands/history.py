@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from gridloop.cli.failures import ExitCode, fail, printable, reporting_failures
+from gridloop.cli.failures import ExitCode, fail, reporting_failures
 from gridloop.cli.output import save
+from gridloop.model.formatting import printable
 
 if TYPE_CHECKING:
     from gridloop.field.history.export import MeanTable

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from gridloop.cli.failures import printable, reporting_failures
+from gridloop.cli.failures import reporting_failures
 from gridloop.cli.options import USUAL_PLANNER, Out, Timeout, check_address, check_out
 from gridloop.cli.output import deliver
 from gridloop.cli.screens.progress import showing_progress
 from gridloop.cli.settings import service_option
 from gridloop.client.services.connection import connect
-from gridloop.model.formatting import amount
+from gridloop.model.formatting import amount, printable
 
 if TYPE_CHECKING:
     from gridloop.client.services.jobs import Job, JobsClient

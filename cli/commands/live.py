@@ -74,7 +74,7 @@ def _later(fault: "Fault", seconds: float) -> "Fault":
 
 
 def _free_address(port: int | None) -> str:
-    from gridloop.field.serving import listening_socket
+    from gridloop.client.services.ports import listening_socket
 
     address = f"127.0.0.1:{_PORT if port is None else port}"
     try:

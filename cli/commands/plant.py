@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from gridloop.cli.failures import ExitCode, fail, printable, reporting_failures
+from gridloop.cli.failures import ExitCode, fail, reporting_failures
 from gridloop.cli.options import Design, Insecure, StudyFile
 from gridloop.cli.settings import setting
 from gridloop.cli.simulated import (
@@ -18,6 +18,7 @@ from gridloop.cli.simulated import (
     read_site,
     time_option,
 )
+from gridloop.model.formatting import printable
 
 if TYPE_CHECKING:
     from gridloop.field.plant.plant import Plant
@@ -53,11 +54,11 @@ def plant(
     """Serve a study as Modbus devices, to try a gateway on."""
     from gridloop.field.modbus import is_serial
     from gridloop.field.plant.plant import Plant
-    from gridloop.server.access import is_loopback
+    from gridloop.server.access import binds_loopback
     from gridloop.server.lifetime import stop_requests
 
     with reporting_failures():
-        if not insecure and not is_serial(listen) and not is_loopback(listen):
+        if not insecure and not is_serial(listen) and not binds_loopback(listen):
             advice = f"anyone who can reach {listen} could run the plant; --insecure allows that"
             fail(ExitCode.USAGE, f"Error: Modbus has no authentication, so {advice}")
         site, sizes = read_site(study, design)

@@ -12,11 +12,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from gridloop.cli.failures import printable
 from gridloop.cli.options import USUAL_PLANNER, Insecure, Metrics
 from gridloop.cli.settings import MemoryMb, setting, was_typed
 from gridloop.client.errors import ServiceError
 from gridloop.client.services.credentials import VARIABLES, read_credentials
+from gridloop.model.formatting import printable
 from gridloop.server.access import Access, read_access
 
 if TYPE_CHECKING:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, NoReturn
 
 import typer
 
-from gridloop.cli.failures import ExitCode, fail, printable, reporting_failures
+from gridloop.cli.failures import ExitCode, fail, reporting_failures
 from gridloop.cli.options import (
     OUT,
     USUAL_PLANNER,
@@ -24,6 +24,7 @@ from gridloop.cli.output import deliver
 from gridloop.cli.screens.progress import showing_progress
 from gridloop.cli.settings import MemoryMb, was_typed
 from gridloop.client.services.connection import connect
+from gridloop.model.formatting import printable
 
 if TYPE_CHECKING:
     from gridloop.client import PlanInterrupted

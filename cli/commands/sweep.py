@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from gridloop.cli.failures import ExitCode, fail, printable, reporting_failures
+from gridloop.cli.failures import ExitCode, fail, reporting_failures
 from gridloop.cli.options import (
     Ems,
     Indicators,
@@ -22,7 +22,7 @@ from gridloop.cli.options import (
 )
 from gridloop.cli.output import save, writing_to
 from gridloop.cli.settings import MemoryMb
-from gridloop.model.formatting import counted, money
+from gridloop.model.formatting import counted, money, printable
 
 if TYPE_CHECKING:
     from gridloop.client.sweep.run import SweepRow

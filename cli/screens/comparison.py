@@ -8,9 +8,8 @@ from itertools import groupby
 from rich.cells import cell_len
 from rich.text import Text
 
-from gridloop.cli.failures import printable
 from gridloop.cli.screens.console import open_console, print_warning
-from gridloop.model.formatting import amount, fine_percent
+from gridloop.model.formatting import amount, fine_percent, printable
 from gridloop.model.relevance import co2_note
 from gridloop.reports.comparison import PER_UNIT, SHARE, Line, baseline_cost
 from gridloop.v1.result_pb2 import Result

@@ -8,7 +8,7 @@ from rich.padding import Padding
 from rich.table import Table
 from rich.text import Text
 
-from gridloop.cli.failures import printable
+from gridloop.model.formatting import printable
 from gridloop.reports.html import facts
 
 

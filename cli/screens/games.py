@@ -6,9 +6,9 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from gridloop.cli.failures import printable
 from gridloop.cli.screens.console import open_console, print_sections, print_title, print_warning
 from gridloop.client import GameOutcome
+from gridloop.model.formatting import printable
 from gridloop.reports.distribution import facts as distribution
 from gridloop.reports.transmission import facts as transmission
 from gridloop.v1.distribution_pb2 import DistributionResult

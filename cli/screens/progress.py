@@ -5,8 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
-from gridloop.cli.failures import printable
-from gridloop.model.formatting import amount
+from gridloop.model.formatting import amount, printable
 
 if TYPE_CHECKING:
     from gridloop.v1.planner_pb2 import Progress

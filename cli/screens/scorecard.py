@@ -6,10 +6,9 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from gridloop.cli.failures import printable
 from gridloop.cli.screens.console import open_console, print_table
 from gridloop.field.bench.report import Report
-from gridloop.model.formatting import amount, counted, percent
+from gridloop.model.formatting import amount, counted, percent, printable
 from gridloop.model.site import Site
 
 

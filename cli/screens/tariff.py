@@ -1,18 +1,17 @@
 """A grid connection and its tariff, in words."""
 
-from collections.abc import Iterator, Sequence
-from itertools import groupby
+from calendar import month_abbr
+from collections.abc import Iterator
 from math import inf
 
 from gridloop.model.formatting import amount, counted, percent
 from gridloop.model.site import Site
-from gridloop.model.tariff.words import price_in_words
+from gridloop.model.tariff.words import price_in_words, times_in_words
 from gridloop.v1 import tariff_pb2
 from gridloop.v1.assets_pb2 import PERIOD_MONTH
-from gridloop.v1.tariff_pb2 import Days, Tariff, Timing
+from gridloop.v1.tariff_pb2 import Tariff
 from gridloop.v1.values_pb2 import Series
 
-_MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 _METERING = {
     tariff_pb2.METERING_NET_BILLING: "net billing",
     tariff_pb2.METERING_NET_METERING: "net metering",
@@ -52,10 +51,10 @@ def _rates(tariff: Tariff) -> Iterator[tuple[str, str]]:
         if energy.export_per_kwh:
             words += f", export {energy.export_per_kwh:g}"
         otherwise = "at other times" if index else "at all times"
-        yield "Energy rate", f"{words}, {_times(energy.when) or otherwise}"
+        yield "Energy rate", f"{words}, {times_in_words(energy.when) or otherwise}"
     for demand in tariff.demand:
         words = price_in_words(demand) + " each month" * (not demand.steps)
-        words += f", {_times(demand.when) or 'at all times'}"
+        words += f", {times_in_words(demand.when) or 'at all times'}"
         if shares := demand.ratchet.share:
             words += f", with a ratchet of {'up to ' * (len(shares) > 1)}{percent(max(shares))}"
         yield "Demand rate", words
@@ -76,7 +75,7 @@ def _exports(tariff: Tariff) -> Iterator[tuple[str, str]]:
         if tariff.HasField("net_metering_limit_kw"):
             words += f", for up to {amount(tariff.net_metering_limit_kw)} kW of renewables"
         yield "Metering", words
-    until = f"until the end of {_MONTHS[(tariff.true_up_month or 12) - 1]}"
+    until = f"until the end of {month_abbr[tariff.true_up_month or 12]}"
     if tariff.rollover == tariff_pb2.ROLLOVER_MONEY:
         yield "Rollover", f"money, {until}, then {'lost' if tariff.credit_expires else 'paid out'}"
     elif tariff.metering == tariff_pb2.METERING_NET_METERING:
@@ -97,21 +96,3 @@ def _terms(tariff: Tariff) -> Iterator[tuple[str, str]]:
         yield "Holidays", counted(len(tariff.holidays), "date")
     if tariff.scale != 1:
         yield "Scale", f"all of these times {tariff.scale:g}"
-
-
-def _times(timings: Sequence[Timing]) -> str:
-    return "; ".join(filter(None, map(_timing, timings)))
-
-
-def _timing(timing: Timing) -> str:
-    days = Days.Name(timing.days).removeprefix("DAYS_").lower() if timing.days else ""
-    return " ".join(filter(None, (_months(timing.months), days, " and ".join(timing.hours))))
-
-
-def _months(months: Sequence[int]) -> str:
-    """Such as "Jan-Mar, Dec"."""
-    spans = []
-    for _, run in groupby(enumerate(sorted(set(months))), key=lambda pair: pair[1] - pair[0]):
-        names = [_MONTHS[month - 1] for _, month in run]
-        spans.append(f"{names[0]}-{names[-1]}" if names[1:] else names[0])
-    return ", ".join(spans)

@@ -8,18 +8,18 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from gridloop.cli.failures import printable
 from gridloop.cli.screens.console import open_console, print_table, print_title, print_warning
 from gridloop.cli.screens.tariff import describe_grid
 from gridloop.inputs.series.record import SeriesFacts
 from gridloop.inputs.studies.profile import mean_day
 from gridloop.model.assets.kinds import specs
 from gridloop.model.calendar import Calendar
-from gridloop.model.field_ranges import enum_names, submessages
-from gridloop.model.formatting import amount, counted, percent
+from gridloop.model.field_ranges import short_name, submessages
+from gridloop.model.formatting import amount, counted, exact, percent, printable
 from gridloop.model.series import SERIES_SUFFIX, Array, to_array
 from gridloop.model.site import Site
 from gridloop.model.strategy import is_predictive
+from gridloop.reports.comparison import leaves_choices
 from gridloop.v1 import study_pb2
 from gridloop.v1.assets_pb2 import ChargingSession
 from gridloop.v1.values_pb2 import Series
@@ -53,8 +53,8 @@ def print_understood(site: Site, facts: Mapping[str, SeriesFacts], warnings: Seq
     for warning in warnings:
         print_warning(console, warning)
     doubts = f", and {counted(len(warnings), 'warning')} to look at" if warnings else ""
-    is_open = any(sizing.is_open for sizing in site.sizes.values())
-    console.print(f"No mistakes{doubts}. Next: gridloop {'plan' if is_open else 'evaluate'}.")
+    command = "plan" if leaves_choices(site.study) else "evaluate"
+    console.print(f"No mistakes{doubts}. Next: gridloop {command}.")
 
 
 def _print_section(console: Console, title: str, rows: list[_Line], label_width: int) -> None:
@@ -210,13 +210,12 @@ def _sizes(site: Site) -> Iterator[_Line]:
 
 def _settings(site: Site) -> Iterator[_Line]:
     study, ems = site.study, site.study.ems
-    strategies = {
-        number: name for name, number in enum_names(study_pb2.Strategy.DESCRIPTOR).items()
-    }
-    forecasts = {number: name for name, number in enum_names(study_pb2.Forecast.DESCRIPTOR).items()}
-    words = strategies[ems.strategy or study_pb2.STRATEGY_PREDICTIVE].replace("_", " ")
+    strategy = ems.strategy or study_pb2.STRATEGY_PREDICTIVE
+    words = short_name(study_pb2.Strategy.DESCRIPTOR, strategy).replace("_", " ")
     if is_predictive(ems):
-        forecast = forecasts[ems.forecast or study_pb2.FORECAST_LEARNED]
+        forecast = short_name(
+            study_pb2.Forecast.DESCRIPTOR, ems.forecast or study_pb2.FORECAST_LEARNED
+        )
         words += f", {ems.horizon_hours:g} h ahead on a {forecast} forecast"
     yield "Controller", words
     finance = study.finance
@@ -227,7 +226,7 @@ def _settings(site: Site) -> Iterator[_Line]:
         price = f"{span} {finance.currency}".strip()
         yield f"Fuel: {fuel.name}", f"{price} per {fuel.unit or 'unit'}"
     if limits := [one for one in study.limits.ListFields() if isinstance(one[1], float)]:
-        yield "Limits", ", ".join(f"{field.name} {value:,.10g}" for field, value in limits)
+        yield "Limits", ", ".join(f"{field.name} {exact(value)}" for field, value in limits)
     if (survive := study.limits.survive).hours:
         yield (
             "Outages",

@@ -19,6 +19,7 @@ from gridloop.client.results.outcome import Outcome, collect
 from gridloop.client.services.channel import open_channel
 from gridloop.client.services.deadlines import CallDeadline, with_deadline
 from gridloop.inputs.studies.study import Reading, StudySource
+from gridloop.model.field_ranges import short_name
 from gridloop.model.problems import LimitError, Problem, StudyError
 from gridloop.v1 import jobs_pb2
 from gridloop.v1.jobs_pb2_grpc import JobServiceStub
@@ -211,7 +212,7 @@ def _to_job(operation: Any) -> Job:
     identity = operation.name.removeprefix(_COLLECTION)
     return Job(
         id=identity,
-        state=jobs_pb2.JobState.Name(metadata.state).removeprefix("JOB_STATE_").lower(),
+        state=short_name(jobs_pb2.JobState.DESCRIPTOR, metadata.state),
         study_name=metadata.study_name,
         request_id=metadata.request_id,
         trace_id=metadata.trace_id,

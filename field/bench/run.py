@@ -17,6 +17,7 @@ from gridloop.field.plant.faults import EMS, Fault
 from gridloop.field.plant.plant import Plant
 from gridloop.field.plant.wiring import gateway_config
 from gridloop.model.carriers import ELECTRICITY
+from gridloop.model.field_ranges import short_name
 from gridloop.model.schedule import Table, from_schedule, join
 from gridloop.model.site import Site
 from gridloop.model.sizing import Design
@@ -62,7 +63,7 @@ class Rounds:
         self.device_faults.update(cycle.faults.items())
         quality = cycle.response.quality if cycle.response else QUALITY_UNSPECIFIED
         if quality != QUALITY_UNSPECIFIED:
-            self.qualities[Quality.Name(quality).removeprefix("QUALITY_").lower()] += 1
+            self.qualities[short_name(Quality.DESCRIPTOR, quality)] += 1
         answered_seconds = math.inf if quality == QUALITY_UNSPECIFIED else cycle.ems_seconds
         self.missed_deadlines += answered_seconds > deadline_seconds
 

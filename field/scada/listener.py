@@ -8,9 +8,10 @@ from collections.abc import Awaitable, Callable, Iterator
 from contextlib import closing, contextmanager
 
 from gridloop.client.services.channel import join_address, split_address
+from gridloop.client.services.ports import listening_socket
 from gridloop.field.scada.commands import CommandSource
 from gridloop.field.scada.table import PointTable
-from gridloop.field.serving import BackgroundLoop, listening_socket
+from gridloop.field.serving import BackgroundLoop
 from gridloop.field.throttle import Throttle
 
 _log = logging.getLogger(__name__)

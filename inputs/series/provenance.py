@@ -5,17 +5,15 @@ from collections.abc import Iterator
 from google.protobuf.message import Message
 
 from gridloop.inputs.loads.shapes import SHAPES
-from gridloop.model.field_ranges import enum_names, submessages
+from gridloop.model.field_ranges import short_name, submessages
 from gridloop.v1.source_pb2 import LoadProfile, SeriesSource
 from gridloop.v1.values_pb2 import Series
-
-_PROFILE_NAMES = {number: name for name, number in enum_names(LoadProfile.DESCRIPTOR).items()}
 
 
 def synthetic_note(keys: SeriesSource) -> str:
     """Empty for a series that comes from the user's own figures alone."""
     if keys.profile:
-        name, origin = _PROFILE_NAMES[keys.profile], SHAPES[keys.profile].origin
+        name, origin = short_name(LoadProfile.DESCRIPTOR, keys.profile), SHAPES[keys.profile].origin
         peaks = "" if keys.monthly_peaks else "; its peaks are a guess without `monthly_peaks`"
         return f"the load is synthetic (profile {name}, from {origin}, seed {keys.seed}){peaks}"
     if keys.variation:

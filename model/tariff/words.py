@@ -1,7 +1,12 @@
-"""A rate's price in words."""
+"""A rate's price and times in words."""
 
+from calendar import month_abbr
+from collections.abc import Sequence
+from itertools import groupby
+
+from gridloop.model.field_ranges import short_name
 from gridloop.model.formatting import exact
-from gridloop.v1.tariff_pb2 import DemandRate, EnergyRate, Tier
+from gridloop.v1.tariff_pb2 import Days, DemandRate, EnergyRate, Tier, Timing
 
 
 def price_in_words(rate: EnergyRate | DemandRate, currency: str = "") -> str:
@@ -30,3 +35,22 @@ def _end(tier: Tier, measure: str) -> str:
     ends = {measure: tier.up_to, "kWh per kW": tier.up_to_per_kw}
     stated = " or ".join(f"{exact(end)} {unit}" for unit, end in ends.items() if end)
     return stated + " a day" * tier.daily
+
+
+def times_in_words(timings: Sequence[Timing]) -> str:
+    """Such as "Jun-Sep weekdays 16:00-21:00". Empty for a rate that names no times."""
+    return "; ".join(filter(None, map(_timing, timings)))
+
+
+def _timing(timing: Timing) -> str:
+    days = short_name(Days.DESCRIPTOR, timing.days) if timing.days else ""
+    return " ".join(filter(None, (_months(timing.months), days, " and ".join(timing.hours))))
+
+
+def _months(months: Sequence[int]) -> str:
+    """Such as "Jan-Mar, Dec"."""
+    spans = []
+    for _, run in groupby(enumerate(sorted(set(months))), key=lambda pair: pair[1] - pair[0]):
+        names = [month_abbr[month] for _, month in run]
+        spans.append(f"{names[0]}-{names[-1]}" if names[1:] else names[0])
+    return ", ".join(spans)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from gridloop.model.field_ranges import short_name
 from gridloop.v1.distribution_pb2 import DistributionResult, DistributionStudy, PricingMethod
 
 Columns = dict[str, Sequence[float] | Sequence[str]]
@@ -15,7 +16,7 @@ def tables(study: DistributionStudy, result: DistributionResult) -> dict[str, Co
     exchange: Columns = {}
     feeder: Columns = {}
     for pricing in result.pricings:
-        method = PricingMethod.Name(pricing.method).removeprefix("PRICING_METHOD_").lower()
+        method = short_name(PricingMethod.DESCRIPTOR, pricing.method)
         prices[f"{method}.price_per_kwh"] = list(pricing.price_per_kwh.values)
         for one in pricing.microgrids:
             exchange[f"{method}.{one.name}.import_kw"] = list(one.import_kw.values)

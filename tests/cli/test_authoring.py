@@ -40,6 +40,18 @@ def test_the_starter_checks_and_plans(starter, planner_address):
     assert ["repeats the same day" in one for one in result["warnings"]] == [True, True]
 
 
+def test_a_study_that_leaves_only_weights_open_is_one_to_plan(starter):
+    fixed = """\
+extends: study.yaml
+renewables: [{name: pv, size_kw: 100}]
+storage: [{name: battery, size_kwh: 100}]
+"""
+    Path("fixed.yaml").write_text(fixed)
+    Path("open.yaml").write_text(fixed + "search: {weights: {co2_kg: {max: 1}}}")
+    assert run("check", "fixed.yaml")[1].endswith("Next: gridloop evaluate.")
+    assert run("check", "open.yaml")[1].endswith("Next: gridloop plan.")
+
+
 def test_the_starter_names_the_schema_beside_it(starter):
     name = re.match(r"# yaml-language-server: \$schema=(.+)", starter.read_text())[1]
     assert CliRunner().invoke(app, ["schema"]).stdout_bytes == Path(name).read_bytes()

@@ -1,6 +1,5 @@
 """Everything that the study states, read from its message so that no new key is left out."""
 
-from calendar import month_abbr
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
@@ -8,12 +7,12 @@ import numpy as np
 from google.protobuf.message import Message
 
 from gridloop.model.capital import has_price
-from gridloop.model.field_ranges import enum_names
+from gridloop.model.field_ranges import enum_names, short_name
 from gridloop.model.formatting import amount, counted, exact
 from gridloop.model.indicators import STRATEGIC, name_of
 from gridloop.model.series import SERIES_SUFFIX, to_array
 from gridloop.model.site import Site
-from gridloop.model.tariff.words import price_in_words
+from gridloop.model.tariff.words import price_in_words, times_in_words
 from gridloop.reports.cost_terms import WORDED, cost_terms
 from gridloop.reports.html.measures import in_order, measures, weight_label
 from gridloop.reports.html.page import ReportSection
@@ -31,7 +30,7 @@ from gridloop.v1.study_pb2 import (
     WeightRanges,
     Weights,
 )
-from gridloop.v1.tariff_pb2 import Days, DemandRate, EnergyRate, Timing
+from gridloop.v1.tariff_pb2 import DemandRate, EnergyRate
 from gridloop.v1.values_pb2 import Series, Size
 
 _Line = tuple[str, str]
@@ -182,8 +181,7 @@ def _lines(message: Message, currency: str, within: str = "") -> Iterator[_Line]
         elif field.enum_type is Indicator.DESCRIPTOR:
             yield title, ", ".join(one.label for one in measures(map(name_of, items)))
         elif field.enum_type:
-            names = {number: name for name, number in enum_names(field.enum_type).items()}
-            yield title, ", ".join(_words(names[item]) for item in items)
+            yield title, ", ".join(_words(short_name(field.enum_type, item)) for item in items)
         elif field.message_type and not isinstance(items[0], Series | Size):
             yield from (line for item in items for line in _lines(item, currency, label))
         else:
@@ -230,18 +228,12 @@ def _sessions(sessions: Sequence[ChargingSession]) -> Iterator[_Line]:
 def _rate(rate: EnergyRate | DemandRate, currency: str, is_first: bool) -> Iterator[_Line]:
     what = "Energy" if isinstance(rate, EnergyRate) else "Demand"
     always = "always" if is_first or what == "Demand" else "at other times"
-    when = "; ".join(filter(None, map(_timing, rate.when))) or always
+    when = times_in_words(rate.when) or always
     yield f"{what}, {when}", price_in_words(rate, currency)
     if isinstance(rate, DemandRate):
         yield from _lines(rate.ratchet, currency, "ratchet")
     elif rate.export_per_kwh:
         yield f"Export, {when}", f"{exact(rate.export_per_kwh)} {currency} per kWh"
-
-
-def _timing(timing: Timing) -> str:
-    months = " ".join(month_abbr[month] for month in timing.months)
-    days = Days.Name(timing.days).removeprefix("DAYS_").lower() if timing.days else ""
-    return " ".join(filter(None, [months, days, *timing.hours]))
 
 
 def _value(value: object, unit: str) -> str:
