@@ -31,7 +31,7 @@ _DEADLINE_SLACK_SECONDS = 0.05
 def build_handler(
     service: ServiceDescriptor, answers: Mapping[str, Answer], metrics: "Metrics | None"
 ) -> grpc.GenericRpcHandler:
-    """Handle a service's methods in bytes, so that this process never parses a study."""
+    """Handle a service's methods in bytes, so that a request can pass to a worker unparsed."""
     handlers: dict[str, grpc.RpcMethodHandler[bytes, bytes]] = {}
     for name, answer in answers.items():
         descriptor = service.methods_by_name[name]

@@ -17,6 +17,7 @@ from gridloop.model import capacity
 from gridloop.server.failures import encode_status
 from gridloop.server.jobs.store import JobRecord, JobStore
 from gridloop.server.messages import CallError, Failure
+from gridloop.server.pool import OnCallEnd
 from gridloop.v1.ems_pb2 import Schedule
 from gridloop.v1.jobs_pb2 import (
     JOB_STATE_CANCELLED,
@@ -71,6 +72,8 @@ class JobQueue:
         self._running: dict[str, Attempt] = {}
         # Failures that the disk had no room to record.
         self._unsaved: dict[str, JobRecord] = {}
+        # What wakes each waiting call, and the job that it waits for.
+        self._waits: dict[threading.Event, str] = {}
         self._closed = False
         # The state of each job that has ended, and how many have failed since the start.
         self._ended: dict[str, JobState.ValueType] = {}
@@ -133,19 +136,20 @@ class JobQueue:
                 record = self._in_memory(stored.name) or stored
             yield record
 
-    def wait(self, name: str, seconds: float, is_wanted: Callable[[], bool]) -> JobRecord:
-        def may_return() -> bool:
+    def wait(self, name: str, seconds: float, on_call_end: OnCallEnd) -> JobRecord:
+        """The job once it has ended, or as it stands when the time is up or the call is over."""
+        # gRPC ends a call on the one thread that serves them all. That must not wait for the
+        # queue's lock, which is held while the database is written.
+        woken = threading.Event()
+        with self._changed:
             is_open = name in self._queued or name in self._running
-            return not is_open or self._closed or not is_wanted()
-
+            if self._closed or not is_open or not on_call_end(woken.set):
+                return self.get(name)
+            self._waits[woken] = name
+        woken.wait(seconds)
         with self._changed:
-            self._changed.wait_for(may_return, seconds)
+            del self._waits[woken]
             return self.get(name)
-
-    def wake(self) -> None:
-        """Wake every waiting call, so that it checks whether its caller is still there."""
-        with self._changed:
-            self._changed.notify_all()
 
     def cancel(self, name: str) -> None:
         with self._changed:
@@ -179,6 +183,8 @@ class JobQueue:
             for attempt in self._running.values():
                 attempt.end()
                 self._store.count_run(attempt.record, -1)
+            for woken in self._waits:
+                woken.set()
             self._changed.notify_all()
 
     def take(self) -> Attempt | None:
@@ -251,6 +257,9 @@ class JobQueue:
         self._queued.pop(name, None)
         if attempt := self._running.pop(name, None):
             attempt.end()
+        for woken, awaited in self._waits.items():
+            if awaited == name:
+                woken.set()
         self._changed.notify_all()
 
 

@@ -138,8 +138,7 @@ class _Calls:
             if (asked := request.timeout.seconds + request.timeout.nanos / 1e9) < 0:
                 raise _invalid("timeout", "must not be negative")
             seconds = min(seconds, asked)
-        context.add_callback(self._queue.wake)
-        return self._queue.wait(request.name, max(seconds, 0), context.is_active).operation
+        return self._queue.wait(request.name, max(seconds, 0), context.add_callback).operation
 
     def cancel(self, request: Any, _: grpc.ServicerContext) -> Empty:
         self._queue.cancel(request.name)

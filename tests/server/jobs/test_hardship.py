@@ -94,6 +94,28 @@ def test_only_the_job_that_the_planner_dies_in_is_given_up(tmp_path):
         assert queue.get(killer).metadata.state == JOB_STATE_FAILED
 
 
+def test_a_caller_that_leaves_a_wait_is_not_held_up_by_the_database(tmp_path):
+    """gRPC would be held up with it, and so every other call and the health checks."""
+    ends = SimpleQueue()
+
+    def on_call_end(callback):
+        ends.put(callback)
+        return True
+
+    with owning(tmp_path / "jobs.db") as database, ThreadPoolExecutor(3) as threads:
+        queue = JobQueue(JobStore(database))
+        name = queue.start(StartPlanRequest(), "").name
+        leaving = threads.submit(queue.wait, name, 2 * PATIENCE_SECONDS, on_call_end)
+        leave = ends.get(timeout=PATIENCE_SECONDS)
+        with queue._changed:  # as during a slow write
+            threads.submit(leave).result(PATIENCE_SECONDS)
+        assert not leaving.result(PATIENCE_SECONDS).operation.done
+        staying = threads.submit(queue.wait, name, 2 * PATIENCE_SECONDS, on_call_end)
+        ends.get(timeout=PATIENCE_SECONDS)
+        queue.cancel(name)
+        assert staying.result(PATIENCE_SECONDS).operation.done
+
+
 @pytest.mark.slow
 def test_a_job_that_the_planner_keeps_dying_in_fails_and_can_be_resumed(tmp_path, ems_address):
     database = tmp_path / "jobs.db"
