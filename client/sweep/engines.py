@@ -4,7 +4,7 @@ import logging
 import threading
 import warnings
 from collections.abc import Callable, Iterator
-from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
+from concurrent.futures import Future
 from contextlib import contextmanager
 from dataclasses import dataclass
 from importlib.metadata import version
@@ -56,18 +56,20 @@ class Engine:
 def on_this_machine(
     planner: str | None, ems: str | None, timeout: float | None
 ) -> Iterator[Engine]:
-    room = min(count_cores(), _MOST_LOCAL_PLANS)
-    stopped = threading.Event()
-
-    def heed_stop(_: object) -> None:
-        if stopped.is_set():
-            raise CancelledError
-
-    with ThreadPoolExecutor(room) as threads, connect(planner, ems=ems, timeout=timeout) as client:
+    def work(study: bytes, future: Future[Answer]) -> None:
         try:
-            yield Engine(lambda study: threads.submit(_answer, client, study, heed_stop), room)
-        finally:
-            stopped.set()
+            future.set_result(_answer(client, study))
+        except Exception as error:
+            future.set_exception(error)
+
+    def submit(study: bytes) -> Future[Answer]:
+        future: Future[Answer] = Future()
+        # After Ctrl-C an executor would wait for its calls. These end when the process hangs up.
+        threading.Thread(target=work, args=(study, future), daemon=True).start()
+        return future
+
+    with connect(planner, ems=ems, timeout=timeout) as client:
+        yield Engine(submit, min(count_cores(), _MOST_LOCAL_PLANS))
 
 
 @contextmanager
@@ -118,14 +120,12 @@ def plan_study(
         return _answer(client, study)
 
 
-def _answer(
-    client: PlannerClient, sent: bytes, progress: Callable[[object], None] | None = None
-) -> Answer:
+def _answer(client: PlannerClient, sent: bytes) -> Answer:
     study = Study.FromString(sent)
     study.ems.score = study.ems.score or SCORING_SKIP
     try:
         if leaves_choices(study):
-            return client.plan(study, progress=progress).result.SerializeToString()
+            return client.plan(study).result.SerializeToString()
         return client.evaluate(study).result.SerializeToString()
     except (StudyError, ServiceError) as error:
         return CaseFailure.of(error)

@@ -1,5 +1,6 @@
 import csv
 import json
+import signal
 import subprocess
 import sys
 from contextlib import ExitStack
@@ -10,7 +11,8 @@ from typer.testing import CliRunner
 
 from gridloop.cli.main import app
 from gridloop.client.sweep.grid import list_cases
-from tests.server.support import FREE, GRIDLOOP, PATIENCE_SECONDS, dead_address, wait_until
+from tests.server.relay import relaying
+from tests.server.support import FREE, GRIDLOOP, PATIENCE_SECONDS, dead_address, serve, wait_until
 
 STUDY = """
 time: {start: "2026-01-01T00:00"}
@@ -156,6 +158,28 @@ def test_a_value_reaches_only_the_asset_named_and_files_stay_beside_their_base(s
 def test_a_faulty_option_says_how_to_mend_it(study, sweep, options, code, advice):
     done = sweep(study, *options)
     assert (done.exit_code, advice in done.output) == (code, True), done.output
+
+
+@pytest.mark.slow
+def test_ctrl_c_does_not_wait_for_a_running_planners_answer(study, tmp_path, ems_address):
+    # A test run in the background would hand down its habit of ignoring Ctrl-C.
+    script = (
+        "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)\n"
+        "from gridloop.cli.main import main; main()"
+    )
+    with relaying(ems_address) as relay, serve("planner", "--ems", relay.address) as (planner,):
+        relay.allow(0)
+        words = ["sweep", study, "--out", "out", "--planner", planner.address]
+        command = [sys.executable, "-c", script, *words]
+        with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE) as run:
+            try:
+                wait_until(lambda: relay.stalled)
+                run.send_signal(signal.SIGINT)
+                assert run.communicate(timeout=PATIENCE_SECONDS)[1] == b"Interrupted.\n"
+            finally:
+                run.kill()
+        assert run.returncode == 130
+        wait_until(lambda: not relay.stalled)
 
 
 @pytest.mark.slow
