@@ -19,7 +19,6 @@ from gridloop.model.assets.roles import Roles
 from gridloop.model.calendar import Steps
 from gridloop.model.lp.program import Program
 from gridloop.model.series import Value
-from gridloop.model.tariff.demand import DemandCharge
 from gridloop.v1.ems_pb2 import State
 
 # The price of this name is 1 while even unshaved peaks would leave the bill below its minimum.
@@ -87,13 +86,3 @@ class BillPrices:
             grid, cost_per_kwh=buying, export=replace(grid.export, price_per_kwh=selling)
         )
         return Roles.of(priced if role is grid else role for role in roles.all)
-
-
-def is_month_bound(charge: DemandCharge) -> bool:
-    """Whether a peak costs nothing on bills that may be unlike its own month's.
-
-    A series of under a month stands for every month, so it has no such bills.
-    """
-    calendar = charge.calendar
-    is_short = not calendar.endless and calendar.steps <= 31 * calendar.steps_per_day
-    return is_short or (charge.monthly and not charge.ratchet.share)

@@ -8,13 +8,14 @@ import numpy as np
 from gridloop.ems import settings
 from gridloop.ems.cost_to_go.merit_order import MeritOrder
 from gridloop.ems.forecast.outlook import Outlook
-from gridloop.ems.usage.bill import FREE_KW, FREE_PEAKS, is_month_bound
+from gridloop.ems.usage.bill import FREE_KW, FREE_PEAKS
 from gridloop.ems.usage.capacity import DailyCap, DailyShaving
 from gridloop.model.assets.roles import Role, Roles, Supply
 from gridloop.model.calendar import Steps
 from gridloop.model.carriers import ELECTRICITY
 from gridloop.model.series import Array, Value
 from gridloop.model.site import Site
+from gridloop.model.tariff.demand import DemandCharge
 
 
 @dataclass(frozen=True)
@@ -50,9 +51,11 @@ def peak_terms(
     are_free = site.grid and prices.get(site.grid.key(FREE_PEAKS))
     for charge in settings.visible_charges(site):
         free_kw = (
-            prices.get(site.grid.key(FREE_KW), 0.0) if site.grid and is_month_bound(charge) else 0.0
+            prices.get(site.grid.key(FREE_KW), 0.0)
+            if site.grid and _is_month_bound(charge)
+            else 0.0
         )
-        if are_free and is_month_bound(charge):
+        if are_free and _is_month_bound(charge):
             terms[charge.name] = PeakTerms(weight=0.0)
         elif DailyCap.is_needed(charge):
             cap_kw, allowance_kw = max(prices[charge.name], free_kw), None
@@ -67,6 +70,16 @@ def peak_terms(
         else:
             terms[charge.name] = PeakTerms(free_kw)
     return terms
+
+
+def _is_month_bound(charge: DemandCharge) -> bool:
+    """Whether a peak costs nothing on bills that may be unlike its own month's.
+
+    A series of under a month stands for every month, so it has no such bills.
+    """
+    calendar = charge.calendar
+    is_short = not calendar.endless and calendar.steps <= 31 * calendar.steps_per_day
+    return is_short or (charge.monthly and not charge.ratchet.share)
 
 
 def behind_the_meter(site: Site, roles: Roles) -> Roles:
