@@ -290,8 +290,9 @@ class Reading(_message.Message):
     @_builtins.property
     def measurements(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]:
         """Values by `NAME.field`, in that field's unit and sign. These are understood: any series of the
-        study; `available` for any asset that has that field; a store's `kwh`; a generator's
-        `kw` and `units_on`; and "grid.kw". A renewable's `output_per_kw` is what it could give,
+        study; `available` for any asset that has that field; a store's `kwh`; a generator's `kw`,
+        `units_on` and, with a tank, `fuel_level`; a deferrable load's `served_kw` and, if it can
+        discharge, `kw`; and "grid.kw". A renewable's `output_per_kw` is what it could give,
         uncurtailed. A `kw` tells what was done since the last reading, so with readings far apart it
         is the mean.
         """
@@ -506,7 +507,7 @@ class ControlResponse(_message.Message):
 
     @_builtins.property
     def dumped_kw(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]:
-        """kW thrown away, positive, by carrier: "electricity" or "heat"."""
+        """kW thrown away, positive, by carrier, such as "electricity" or "heat"."""
 
     @_builtins.property
     def plan(self) -> _ems_pb2.Schedule:
@@ -657,7 +658,7 @@ class Checkpoint(_message.Message):
 
     @_builtins.property
     def state(self) -> _ems_pb2.State:
-        """The controller's state as the planning step began, but with stores and banks as of `time`."""
+        """The controller's state as the planning step began, but with stores and fuel tanks as of `time`."""
 
     @_builtins.property
     def samples(self) -> _containers.MessageMap[_builtins.str, Global___Sample]:

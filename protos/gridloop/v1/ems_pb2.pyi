@@ -372,7 +372,7 @@ class DispatchResponse(_message.Message):
 
     @_builtins.property
     def dumped_kw(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]:
-        """kW thrown away, positive, by carrier: "electricity" or "heat"."""
+        """kW thrown away, positive, by carrier, such as "electricity" or "heat"."""
 
     @_builtins.property
     def state(self) -> Global___State:
@@ -926,7 +926,7 @@ class Schedule(_message.Message):
 
     @_builtins.property
     def dumped_kw(self) -> _containers.MessageMap[_builtins.str, _values_pb2.Series]:
-        """kW thrown away, positive, by carrier: "electricity" or "heat"."""
+        """kW thrown away, positive, by carrier, such as "electricity" or "heat"."""
 
     def __init__(
         self,
