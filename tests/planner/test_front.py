@@ -47,20 +47,13 @@ def test_a_fifth_of_the_designs_give_99_percent_of_the_hypervolume(enumerated, o
 
 @pytest.mark.parametrize("objectives", [TWO, THREE])
 @pytest.mark.slow
-def test_the_genetic_search_mostly_finds_the_weighted_optimum(enumerated, objectives):
-    excesses = []
-    for seed in range(5):
+def test_the_genetic_search_finds_the_weighted_optimum(enumerated, objectives):
+    values = np.array([[row[k] for k in objectives] for row in enumerated.indicators.values()])
+    for seed in range(10):
         found, weighting = enumerated.replay(objectives, METHOD_GENETIC, seed)
-        sums = {
-            candidate: np.array([row[name] for name in objectives])
-            / weighting.spans
-            @ weighting.weights
-            for candidate, row in enumerated.indicators.items()
-        }
+        sums = values / weighting.spans @ weighting.weights
         best = min(found.designs, key=weighting.order)
-        excesses.append(sums[best.costs.candidate] / min(sums.values()) - 1)
-    assert median(excesses) == pytest.approx(0, abs=1e-9)
-    assert max(excesses) < 0.01
+        assert weighting.loss(best) == pytest.approx(sums.min(), rel=1e-9), seed
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 
 import numpy as np
 from scipy.stats import qmc
@@ -19,8 +20,6 @@ from gridloop.v1.study_pb2 import METHOD_GENETIC, METHOD_NSGA2, Search
 Weigh = Callable[[Sequence[Mapping[str, float]]], Mapping[str, float]]
 _Method = Callable[[ParetoProblem, int, np.random.Generator], None]
 
-# The one that measures best in benchmarks/fronts.py.
-DEFAULT_FOR_FRONTS = METHOD_NSGA2
 # A fifth of a grid of whole units is enough to find its front, unless the grid is tiny.
 _SHARE_OF_GRID, _SMALL_GRID = 0.2, 200
 _GENERATIONS, _TURNS = 20, 4
@@ -37,7 +36,7 @@ def most_trials(site: Site, cases: int, variables: UnitCube) -> int:
 def search(problem: ParetoProblem, terms: Search, start: Array, weigh: Weigh) -> WeightedSum | None:
     """Spend the trials, from the sizes `start`. A genetic search returns what it minimised."""
     is_front = len(problem.objectives) > 1
-    method = terms.method or (DEFAULT_FOR_FRONTS if is_front else METHOD_GENETIC)
+    method = terms.method or (METHOD_NSGA2 if is_front else METHOD_GENETIC)
     size = terms.population or int(np.clip(problem.most_trials / _GENERATIONS, 8, 48))
     random = np.random.default_rng(terms.seed)
     # The first generation sets the weighted objective, which must not change with the seed.
@@ -51,23 +50,25 @@ def search(problem: ParetoProblem, terms: Search, start: Array, weigh: Weigh) ->
         for begin in range(0, len(points), size):
             problem.try_out(points[begin : begin + size])
     elif weighting:
-        genetic.evolve(problem, weighting, size, random)
+        evolve, descend = partial(genetic.evolve, weighting), partial(genetic.descend, weighting)
+        _explore(evolve, descend, problem, size, random)
     else:
-        _explore(nsga2.evolve if method == METHOD_NSGA2 else swarm.optimise, problem, size, random)
+        spread = nsga2.evolve if method == METHOD_NSGA2 else swarm.optimise
+        _explore(spread, search_neighbours, problem, size, random)
     return weighting
 
 
 def _explore(
-    method: _Method, problem: ParetoProblem, size: int, random: np.random.Generator
+    method: _Method, local: _Method, problem: ParetoProblem, size: int, random: np.random.Generator
 ) -> None:
-    """With whole units, the method takes turns with a Pareto local search."""
-    if not problem.variables.moves(1):
+    """With whole units, the method takes turns with a local search."""
+    if not problem.variables.has_units:
         method(problem, size, random)
         return
     before = -1
     while problem.trials_left and len(problem.tried) > before:
         before = len(problem.tried)
-        for step in (method, search_neighbours):
+        for step in (method, local):
             left = problem.trials_left
             problem.reserved = max(left - max(problem.most_trials // _TURNS, size), 0)
             step(problem, size, random)

@@ -49,7 +49,7 @@ class WeightedSum:
 
 
 def evolve(
-    problem: ParetoProblem, weighting: WeightedSum, size: int, random: np.random.Generator
+    weighting: WeightedSum, problem: ParetoProblem, size: int, random: np.random.Generator
 ) -> None:
     """Spend the trials on generations of `size` designs, minimising the weighted sum."""
     parents = sorted(problem.designs, key=weighting.order)[:size]
@@ -60,6 +60,21 @@ def evolve(
             return
         # Elitism: a parent gives way only to a better child.
         parents = sorted([*parents, *problem.try_out(points)], key=weighting.order)[:size]
+
+
+def descend(
+    weighting: WeightedSum, problem: ParetoProblem, size: int, random: np.random.Generator
+) -> None:
+    """Best-first local search: try the neighbours of the `size` fittest designs, in that order.
+
+    Where one size trades against another, the optimum ends a ridge that mutation seldom follows.
+    """
+    while problem.trials_left:
+        fittest = sorted(problem.designs, key=weighting.order)[:size]
+        around = (problem.variables.neighbours(one.point[None], random) for one in fittest)
+        if not (points := problem.first_new(around, size)):
+            return
+        problem.try_out(points)
 
 
 def _merits(parents: Sequence[EvaluatedDesign], weighting: WeightedSum) -> Array:

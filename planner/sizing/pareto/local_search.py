@@ -21,7 +21,6 @@ def search_neighbours(problem: ParetoProblem, size: int, random: np.random.Gener
 
     Interpolation only sets the order: every design reported is one that the EMS ran.
     """
-    moves = np.array([*problem.variables.moves(1), *problem.variables.moves(2)])
     front = non_dominated(problem.designs)
     while problem.trials_left:
         known = problem.designs
@@ -30,9 +29,8 @@ def search_neighbours(problem: ParetoProblem, size: int, random: np.random.Gener
         nearest = np.lexsort((_distances_behind(losses, target), violations))
         points = np.array([one.point for one in known])
         centres = points[nearest[: len(front) + 2 * size]]
-        around = random.permutation((centres[:, None] + moves).reshape(-1, points.shape[1]))
-        inside = around[((around >= 0) & (around <= 1)).all(axis=1)]
-        if not (new := problem.first_new([inside], _MOST_NEIGHBOURS)):
+        around = problem.variables.neighbours(centres, random)
+        if not (new := problem.first_new([around], _MOST_NEIGHBOURS)):
             return
         # The latest trials too, or it would not learn where it was wrong.
         fitted = np.union1d(nearest[:_FITTED], np.arange(len(known))[-_FITTED:])

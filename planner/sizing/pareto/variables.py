@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from functools import cached_property
 from itertools import combinations, product
 
 import numpy as np
@@ -55,14 +56,25 @@ class UnitCube:
         axes = ((np.arange(steps + 1) + 0.5) / (steps + 1) for steps in self._steps)
         return map(np.array, product(*axes))
 
-    def moves(self, axes: int) -> list[Array]:
-        """Every way to add or take away one unit in each of so many sizes."""
+    @property
+    def has_units(self) -> bool:
+        return bool(self._is_whole.any())
+
+    def neighbours(self, centres: Array, random: np.random.Generator) -> Array:
+        """The points that differ from a centre by a unit in one size or in two, shuffled."""
+        around = random.permutation((centres[:, None] + self._moves).reshape(-1, len(self)))
+        return np.asarray(around[((around >= 0) & (around <= 1)).all(axis=1)])
+
+    @cached_property
+    def _moves(self) -> Array:
         strides = (np.eye(len(self)) / (self._steps + 1))[self._is_whole]
-        return [
+        moves = [
             np.array(signs) @ np.array(chosen)
+            for axes in (1, 2)
             for chosen in combinations(strides, axes)
             for signs in product((-1, 1), repeat=axes)
         ]
+        return np.array(moves)
 
     def candidates(self, points: Array) -> Iterator[Candidate]:
         """For each row, the nearest that can be built: in whole units, and within the budget."""
