@@ -83,20 +83,23 @@ def is_feasible(model: pywraplp.Solver, what: str) -> bool:
 def has_optimum(model: pywraplp.Solver, row_senses: Array, what: str) -> bool:
     """As `is_feasible`, for a minimum that must be the least.
 
-    CLP can call a vertex optimal that is so only as it has scaled the model, so the duals are
-    checked. A row's sense is 1 where it has only an upper limit, -1 for only a lower, and else 0.
+    Where the duals do not prove it, the model is solved again from cold.
     """
     if not is_feasible(model, what):
         return False
     for how in (COLD, FRESH):
-        if _duals_prove_it(model, row_senses):
+        if duals_prove_minimum(model, row_senses):
             break
         if model.Solve(how) != OPTIMAL:
             return is_feasible(model, what)
     return True
 
 
-def _duals_prove_it(model: pywraplp.Solver, row_senses: Array) -> bool:
+def duals_prove_minimum(model: pywraplp.Solver, row_senses: Array) -> bool:
+    """Check the last solution: CLP can call a vertex optimal that is so only as it has scaled it.
+
+    A row's sense is 1 where it has only an upper limit, -1 for only a lower, and 0 for an equality.
+    """
     solution = MPSolutionResponse()
     model.FillSolutionResponseProto(solution)
     if (np.array(solution.dual_value) * row_senses > _ROUNDING).any():

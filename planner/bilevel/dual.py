@@ -98,15 +98,22 @@ def _prove_bounds(
     """Bounds that every optimal multiplier keeps, whatever is given. Many are infinite.
 
     An optimal one is feasible, and its objective is no lower than the follower could ever pay.
+    A bound that is too tight would cut off decisions in silence, so one in doubt stays infinite.
     """
     lower, upper = np.where(rows.equality, -inf, 0.0), np.full(len(rows.limit), inf)
     model = solver.new_solver()
     unknowns = [model.NumVar(low, inf, "") for low in lower.tolist()]
+    senses: list[int] = []
 
     def constrain(linear: Linear, low: float, high: float) -> None:
-        row = model.Constraint(low, high)
-        for place, coefficient in zip(*(part.tolist() for part in linear), strict=True):
-            row.SetCoefficient(unknowns[place], coefficient)
+        # A range is two rows, so that the sign of each one's dual is known.
+        sides = {0: (low, high)} if low == high else {-1: (low, inf), 1: (-inf, high)}
+        for sense, limits in sides.items():
+            if np.isfinite(limits).any():
+                row = model.Constraint(*limits)
+                senses.append(sense)
+                for place, coefficient in zip(*(part.tolist() for part in linear), strict=True):
+                    row.SetCoefficient(unknowns[place], coefficient)
 
     for index in range(len(cheapest)):
         constrain(row_of(transposed, index), -dearest[index], -cheapest[index])
@@ -118,13 +125,14 @@ def _prove_bounds(
     if np.isfinite([least_cost, *least_limit]).all() and not given[rows.equality].nnz:
         constrain((np.arange(len(unknowns)), least_limit), -inf, -least_cost)
 
-    objective = model.Objective()
+    objective, row_senses = model.Objective(), np.array(senses)
     for index, unknown in enumerate(unknowns):
         if perf_counter() > until:
             break
         for sign, found in ((-1.0, upper), (1.0, lower))[: 1 + rows.equality[index]]:
             objective.SetCoefficient(unknown, sign)
-            if model.Solve(solver.WARM) == solver.OPTIMAL:
+            is_solved = model.Solve(solver.WARM) == solver.OPTIMAL
+            if is_solved and solver.duals_prove_minimum(model, row_senses):
                 value = unknown.solution_value()
                 found[index] = value - sign * 1e-6 * (1 + abs(value))
         objective.SetCoefficient(unknown, 0.0)

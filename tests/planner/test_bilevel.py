@@ -64,6 +64,24 @@ def test_a_huge_multiplier_is_not_cut_off(conditions):
     assert solve(game_of(problem, 1), conditions, 60).values == approx([2, 1e6])
 
 
+def test_a_coefficient_that_is_only_rounding_cuts_off_no_decision():
+    # At x = 0 only the first row binds, so its multiplier is 80 / 90. CLP says 0.847 is the most.
+    rows = [[-1e-16, -90], [-120, -9]]
+    problem = {
+        "x_bounds": [[0, 1]],
+        "y_bounds": [[0, None]] * 2,
+        "upper": {"cx": [1], "cy": [0, 0], "Ax": [], "Ay": [], "b": []},
+        "lower": {
+            "cy": [50, 80],
+            "Ax": [[0], [1]],
+            "Ay": rows,
+            "b": [-1, 0],
+        },
+    }
+    for conditions in OptimalityConditions:
+        assert solve(game_of(problem, 1), conditions, 60).values == approx([0, 0, 1 / 90], abs=1e-6)
+
+
 def best_by_enumeration(problem):
     upper, lower, costs = problem["upper"], problem["lower"], []
     for x in range(8):
