@@ -18,6 +18,13 @@ def objectives(study: Study) -> list[str]:
     return [name_of(one) for one in study.search.objectives] or ["annual_cost"]
 
 
+def is_population_search(study: Study) -> bool:
+    """Whether a plan is by NSGA-II, the swarm or the genetic search, which spend every trial."""
+    if study.search.method:
+        return study.search.method != Method.METHOD_EXACT
+    return objectives(study) != ["annual_cost"] or bool(study.search.weights.ListFields())
+
+
 def judged(choice: Choice) -> list[str]:
     """The indicators that judgments, priorities or else goals weigh, in the contract's order."""
     named = {name_of(side) for one in choice.judgments for side in (one.prefer, one.over)}

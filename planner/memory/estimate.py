@@ -6,11 +6,12 @@ result with measured peaks.
 
 from dataclasses import dataclass
 
-from gridloop.model.choice import objectives
+from gridloop.model.choice import is_population_search
 from gridloop.model.resources import MB
 from gridloop.model.scenarios import every_series
 from gridloop.model.site import Site
 from gridloop.planner.economics.cases import ProjectYears
+from gridloop.planner.sizing.least_cost.effort import most_trials
 
 _FLOAT = 8
 # The interpreter with gRPC, SciPy and the solver, and then Numba or pymoo where they are loaded.
@@ -64,7 +65,7 @@ class MemoryEstimate:
         years, scenarios = ProjectYears(site), len(study.scenarios) or 1
         initial = scenarios * len(years.initial)
         most = scenarios * study.finance.years if years.is_adaptive else initial
-        is_front = is_plan and (objectives(study) != ["annual_cost"] or bool(study.search.method))
+        is_front = is_plan and is_population_search(study)
         is_islanded = bool(site.grid or study.limits.survive.share)
         trials = _count_trials(site, initial, is_front) if is_plan else 1
         series = sum(len(one.values) > 1 for one in every_series(study))
@@ -101,8 +102,6 @@ def _program_bytes(site: Site) -> int:
 
 
 def _count_trials(site: Site, cases: int, is_front: bool) -> int:
-    from gridloop.planner.sizing.least_cost.effort import most_trials
-
     dimensions = sum(sizing.is_open for sizing in site.sizes.values())
     trials = most_trials(site, cases, dimensions)
     if site.study.search.HasField("max_evaluations"):

@@ -37,10 +37,8 @@ def sand_point(scenarios=0, growth=0.0, repeats=1):
     return study
 
 
-def front(evaluations):
-    return read_study(
-        village(search={"objectives": ["annual_cost", "co2_kg"], "max_evaluations": evaluations})
-    )
+def endless(**search):
+    return read_study(village(search={"max_evaluations": 1_000_000, **search}))
 
 
 @pytest.mark.parametrize(
@@ -48,7 +46,8 @@ def front(evaluations):
     [
         (lambda: sand_point(repeats=12), "time.steps"),
         pytest.param(lambda: sand_point(200, repeats=2), "scenarios", marks=pytest.mark.slow),
-        (lambda: front(1_000_000), "search.max_evaluations"),
+        (lambda: endless(objectives=["annual_cost", "co2_kg"]), "search.max_evaluations"),
+        (lambda: endless(weights={"co2_kg": {"max": 1}}), "search.max_evaluations"),
     ],
 )
 def test_what_cannot_fit_is_refused_with_a_budget_that_would_do(monkeypatch, make, path):
@@ -60,6 +59,12 @@ def test_what_cannot_fit_is_refused_with_a_budget_that_would_do(monkeypatch, mak
     assert problem.path == f"study.{path}"
     monkeypatch.setenv("GRIDLOOP_MEMORY_MB", problem.message.split()[2].replace(",", ""))
     assert allowance_for(site, is_plan=True).solve_refusal is None
+
+
+@pytest.mark.parametrize("search", [{}, {"method": "exact"}])
+def test_evaluations_that_will_not_be_spent_need_no_room(monkeypatch, search):
+    monkeypatch.setenv("GRIDLOOP_MEMORY_MB", "400")
+    assert allowance_for(Site.from_study(endless(**search)), is_plan=True).solve_refusal is None
 
 
 def test_an_evaluation_does_without_a_program_that_cannot_fit(monkeypatch):
