@@ -205,6 +205,14 @@ def test_a_limit_that_only_the_model_meets_is_an_error(planner, peak):
         planner.plan(peak)
 
 
+def test_a_limit_that_the_model_cannot_meet_is_named(planner, peak):
+    """Only shedding would meet it, which the follower will not do: the sun gives 30 kWh of 150."""
+    pv = {"name": "pv", "size_kw": {"max": 30, "unit": 10}, "output_per_kw": [0, 0, 1]}
+    peak |= {"renewables": [pv], "storage": [], "limits": {"renewable_share": 0.9}}
+    with pytest.raises(LimitError, match=r"limits.renewable_share: no design .* is 20% renewable"):
+        planner.plan(peak)
+
+
 def test_the_design_of_foresight_is_returned_where_it_replays_cheaper(planner):
     """An hourly follower never buys to store, and the real EMS does."""
     study = random_site(1) | {"search": {"method": "exact", "follower": "hourly"}}

@@ -49,6 +49,8 @@ class ExactSizing:
 
     def raise_unmet(self) -> None:
         cause = "is met in the exact model, but under the real EMS its design"
+        if isinstance(self.failure, LimitError):
+            cause = "no design keeps every limit in the exact model, and the one tried"
         if broken := self.best.broken_limits():
             raise LimitError(
                 Problem(f"study.limits.{name}", f"{cause} {what}; change the limit, {OR_SEARCH}")

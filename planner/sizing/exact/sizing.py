@@ -60,7 +60,9 @@ class SizingGame:
                     break
                 longer = formulate(evaluator.site, self.space, cases)
                 optimum = longer._solve_once(evaluator, foresight)
-        except (SolverTimeoutError, SolverError, LimitError) as error:
+        except LimitError as error:
+            optimum = replace(optimum, failure=error)
+        except (SolverTimeoutError, SolverError) as error:
             if not optimum.best.is_within_limits:
                 raise
             optimum = replace(optimum, failure=error)
