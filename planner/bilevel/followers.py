@@ -14,6 +14,12 @@ from gridloop.model.strategy import is_predictive
 from gridloop.planner.bilevel.builder import FollowerBuilder, GameBuilder, RowBuilder
 from gridloop.planner.bilevel.game import Indices, UnsuitableError
 
+# Why a committable supply cannot be part of a follower.
+SWITCHED = (
+    "is switched on and off, which is not linear; remove its minimum load and times, ramp, no-load "
+    "fuel, start cost and cost per running hour"
+)
+
 
 @dataclass(frozen=True)
 class SiteFollowers:
@@ -89,10 +95,7 @@ def _require_linear(site: Site) -> None:
         raise UnsuitableError("a rule solves no linear program; use ems.strategy: predictive")
     for supply in site.nameplate.supplies:
         if supply.is_committable:
-            raise UnsuitableError(
-                f"{supply.name} is switched on and off, which is not linear; remove its minimum "
-                "load and times, ramp, no-load fuel, start cost and cost per running hour"
-            )
+            raise UnsuitableError(f"{supply.name} {SWITCHED}")
 
 
 def _owners(matrix: Matrix, window_steps: int, sees_peaks: bool) -> tuple[Indices, Indices]:

@@ -81,8 +81,9 @@ def test_a_front_can_be_ranked_by_a_strategic_objective_that_was_not_searched():
     rated = study(ratings=ratings, priorities={"sustainability": 1})
     assert indicators_needed(rated) == {A, B, "lcoe"}
     # 0.2 * -0.2 + 0.6 * 0.75, and 0.2 * -1 + 0.6 * 1
-    assert strategic(Site.from_study(rated), ROWS[1], ROWS[0]) == approx({"sustainability": 0.41})
-    scores, _, [warning] = rank(Site.from_study(rated), ROWS, ROWS[0])
+    rows = [row | strategic(Site.from_study(rated), row, ROWS[0]) for row in ROWS]
+    assert rows[1]["sustainability"] == approx(0.41)
+    scores, _, [warning] = rank(Site.from_study(rated), rows, ROWS[0])
     assert scores == approx([0, 1, 0.40 / 0.41])
     assert "has no lcoe" in warning
 
@@ -129,14 +130,12 @@ def test_the_judgment_at_odds_with_the_rest_is_named():
 
 @pytest.mark.parametrize("share", [None, 0, 0.8])
 def test_hybrid_weights_blend_judgments_with_scipys_variation(share):
-    hybrid = study(method="genetic", judgments=judge((A, B, 3)), judgment_share=share)
+    hybrid = site(method="genetic", judgments=judge((A, B, 3)), judgment_share=share)
     varied = variation([[row[A], row[B]] for row in ROWS])
     share = 0.5 if share is None else share
     cost, co2 = share * np.array([0.75, 0.25]) + (1 - share) * varied / varied.sum()
-    assert objective_weights(hybrid, ROWS) == approx({A: cost, B: co2})
-    assert dict(rank(Site.from_study(hybrid), ROWS, {}).ranking.weights) == approx(
-        {A: cost, B: co2}
-    )
+    assert objective_weights(hybrid.study, ROWS) == approx({A: cost, B: co2})
+    assert dict(rank(hybrid, ROWS, {}).ranking.weights) == approx({A: cost, B: co2})
 
 
 def test_hybrid_weights_are_the_judged_ones_where_nothing_varies():

@@ -39,7 +39,8 @@ def site(study, **choice):
 
 def test_goals_weigh_the_objectives_and_through_them_the_indicators(rated):
     """Competitiveness has (6, 7, 8) (4, 5, 6) + (1, 1, 1), and sustainability has (7, 8, 9)."""
-    ranked = rank(site(rated, goals=GOALS), ROWS, ROWS[0])
+    own = site(rated, goals=GOALS)
+    ranked = rank(own, [row | strategic(own, row, ROWS[0]) for row in ROWS], ROWS[0])
     cheap = 110 / (110 + 24)
     weights = {"competitiveness": cheap, "sustainability": 1 - cheap}
     assert ranked.ranking.method == "fuzzy_qfd"

@@ -12,6 +12,7 @@ from gridloop.model.problems import Problem, nested
 from gridloop.model.site import Site
 from gridloop.model.sizing import Sizing
 from gridloop.model.strategy import is_predictive
+from gridloop.planner.bilevel.followers import SWITCHED
 from gridloop.planner.economics.cases import Case
 from gridloop.planner.economics.starting_charge import charged_stores
 from gridloop.v1.exact_pb2 import REFORMULATION_DUALITY
@@ -45,11 +46,7 @@ def _assets(site: Site) -> Iterator[Problem]:
     paths = {name: path for _, name, _, path in specs(site.study)}
     for supply in site.nameplate.supplies:
         if supply.is_committable:
-            yield Problem(
-                paths[supply.name],
-                "is switched on and off, which the exact method cannot express; remove its minimum "
-                "load and times, ramp, no-load fuel, start cost and cost per running hour",
-            )
+            yield Problem(paths[supply.name], SWITCHED)
     for store in charged_stores(site):
         is_open = store.name in site.sizes and site.sizes[store.name].is_open
         if is_open and not np.any(store.backup_kwh):

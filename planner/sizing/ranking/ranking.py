@@ -9,7 +9,7 @@ from gridloop.model.choice import objectives
 from gridloop.model.indicators import MORE_IS_BETTER, STRATEGIC
 from gridloop.model.series import Array
 from gridloop.model.site import Site
-from gridloop.planner.sizing.ranking.qfd import NEGLIGIBLE, Row, compositions, strategic
+from gridloop.planner.sizing.ranking.qfd import NEGLIGIBLE, Row, compositions
 from gridloop.planner.sizing.ranking.weights import IDEAL_POINT, criteria, method_of, weigh
 from gridloop.v1.choice_pb2 import Ranking
 from gridloop.v1.study_pb2 import Study
@@ -38,9 +38,8 @@ def objective_weights(study: Study, sample_rows: Sequence[Row]) -> dict[str, flo
 
 
 def rank(site: Site, rows: Sequence[Row], baseline_indicators: Row) -> RankedFront:
-    """Score each row of indicators against the others."""
+    """Score each row of indicators, the strategic ones among them, against the others."""
     study = site.study
-    rows = [{**strategic(site, row, baseline_indicators), **row} for row in rows]
     ranking, warnings = weigh(study, rows, method_of(study))
     if study.choice.baseline:
         ranking.baseline_indicators.update(baseline_indicators)

@@ -5,7 +5,6 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from gridloop.model.choice import judged, objectives
-from gridloop.model.field_ranges import rule_of
 from gridloop.model.series import Array
 from gridloop.planner.sizing.ranking import ahp
 from gridloop.planner.sizing.ranking.qfd import (
@@ -15,7 +14,7 @@ from gridloop.planner.sizing.ranking.qfd import (
     goal_weights,
     indicator_weights,
 )
-from gridloop.v1.choice_pb2 import Choice, Composition, Ranking, Weighting
+from gridloop.v1.choice_pb2 import Composition, Ranking, Weighting
 from gridloop.v1.study_pb2 import Method, Study
 
 IDEAL_POINT = "ideal_point"
@@ -63,20 +62,13 @@ def weigh(study: Study, rows: Sequence[Row], method: str) -> tuple[Ranking, list
     elif method == "hybrid" and (variation := _variation(names, rows)).any():
         variation /= variation.sum()
         ranking.variation_weights.update(_named(names, variation))
-        share = _judgment_share(choice)
-        weights = share * weights + (1 - share) * variation
+        weights = choice.judgment_share * weights + (1 - choice.judgment_share) * variation
     ranking.weights.update(_named(names, weights))
     return ranking, warnings
 
 
 def _named(names: Sequence[str], weights: Array) -> dict[str, float]:
     return dict(zip(names, weights.tolist(), strict=True))
-
-
-def _judgment_share(choice: Choice) -> float:
-    if choice.HasField("judgment_share"):
-        return choice.judgment_share
-    return rule_of(Choice.DESCRIPTOR.fields_by_name["judgment_share"]).fallback
 
 
 def _variation(names: Sequence[str], rows: Sequence[Row]) -> Array:
