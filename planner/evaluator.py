@@ -79,12 +79,6 @@ class Evaluator:
             self._on_batch()
         return [self.evaluated[candidate] for candidate in candidates]
 
-    def adopt(self, evaluated: Iterable[DesignCosts]) -> None:
-        """Count designs as tried that another evaluator of the same site and EMS has run."""
-        for costs in (one for one in evaluated if one.candidate not in self.evaluated):
-            self._record(DesignCosts(self.site, costs.candidate, costs.runs, self._first_year), {})
-        self._on_batch()
-
     def _record(self, costs: DesignCosts, tables: dict[str, Table]) -> None:
         self.evaluated[costs.candidate] = costs
         with ARITHMETIC:

@@ -97,12 +97,8 @@ def prove_bound(
     cases: Sequence[Case],
     threads: Executor,
     report: Report = lambda *_: None,
-    on_estimate: Callable[[Array], None] = lambda _: None,
 ) -> LowerBound:
-    """Bound the annual cost of every design from below, to within `TOLERANCE`.
-
-    For a long series, `on_estimate` is told early on roughly which sizes will reach the bound.
-    """
+    """Bound the annual cost of every design from below, to within `TOLERANCE`."""
     guess, calendar = _first_guess(cases[0].site, space), cases[0].site.calendar
     start, radius = space.feasible(guess), _FAR_RADIUS
     if (
@@ -115,7 +111,6 @@ def prove_bound(
         rough = _CuttingPlanes.of(space, samples, threads, guess)
         start, radius = rough.converge(start, radius, _SAMPLE_TOLERANCE)[0].sizes, _NEAR_RADIUS
         del rough, samples  # their memory goes to the whole ones
-        on_estimate(start)
     planes = _CuttingPlanes.of(space, cases, threads, guess)
     best, lower = planes.converge(start, radius, TOLERANCE, report)
     for _ in range(_PENALTY_RISES):

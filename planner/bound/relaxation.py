@@ -5,16 +5,15 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
-from ortools.linear_solver import linear_solver_pb2
-from ortools.linear_solver.python import model_builder_helper
-from ortools.linear_solver.pywraplp import Constraint, Solver, Variable
-from scipy import sparse
 
 from gridloop.model.accounts import MONEY, Account
-from gridloop.model.lp import solver
 from gridloop.model.lp.matrix import Matrix, write_out
 from gridloop.model.lp.program import Program
+from gridloop.model.lp.solver import SolverError
 from gridloop.model.series import Array
+from gridloop.planner.bound.one_store import OneStore
+from gridloop.planner.bound.simplex import Simplex
+from gridloop.planner.bound.soft_program import DualBound, SoftProgram, Solution
 from gridloop.planner.economics.cases import Case
 from gridloop.planner.economics.finance import CARBON, PRODUCTION_INCENTIVE, emission_prices
 from gridloop.planner.economics.limits import YearlyLimit, yearly_limits
@@ -77,10 +76,7 @@ def account_weights(case: Case) -> dict[Account, float]:
 
 
 class Relaxation:
-    """Benders subproblem: the linear relaxation of one case's dispatch, for given sizes.
-
-    It stays in the solver, so that each new set of sizes starts from the last basis.
-    """
+    """Benders subproblem: the linear relaxation of one case's dispatch, for given sizes."""
 
     def __init__(self, case: Case, open_sizes: list[str]) -> None:
         site, finance = case.site, case.site.study.finance
@@ -91,116 +87,67 @@ class Relaxation:
         costs = matrix.weighted(weights) - sum(one.weight * one.per_column for one in earned)
         permits = finance.free_permits_tonnes * finance.carbon_price_per_tonne
         permits *= case.annual_weight(CARBON)
-        self._matrix, self._constant = matrix, matrix.constant(weights) - permits
+        self._constant = matrix.constant(weights) - permits
         self._limits = list(yearly_limits(site.study.limits))
         # The solver works with costs near 1, and with limits in kW rather than kWh a year.
         self._unit = float(np.median(np.abs(costs[costs != 0]))) if costs.any() else 1.0
         self._hours = float(site.calendar.hours.mean())
         dearest = float(np.sort(costs)[-site.calendar.steps]) / self._unit
-        self._costs = costs / self._unit
         # Soft constraints, each with a price on its excess: the limits, and then the incentives'
         # caps, above which the incentive is paid back.
         capped = [one for one in earned if np.isfinite(one.cap)]
         counted = [matrix.weighted(limit.weights) for limit in self._limits]
+        counts = np.reshape([*counted, *(one.per_column for one in capped)], (-1, len(costs)))
         ceilings = [limit.ceiling - matrix.constant(limit.weights) for limit in self._limits]
-        self._rows = np.reshape([*counted, *(one.per_column for one in capped)], (-1, len(costs)))
-        self._rows /= self._hours
-        self._ceilings = np.array([*ceilings, *(one.cap for one in capped)]) / self._hours
-        self._penalties = np.array(
-            [_PENALTY * max(dearest, 1.0)] * len(self._limits)
-            + [one.weight * self._hours / self._unit for one in capped]
+        penalties = [_PENALTY * max(dearest, 1.0)] * len(self._limits)
+        self._program = SoftProgram(
+            matrix,
+            costs / self._unit,
+            counts / self._hours,
+            np.array([*ceilings, *(one.cap for one in capped)]) / self._hours,
+            np.array(penalties + [one.weight * self._hours / self._unit for one in capped]),
         )
-        self._solver = solver.new_solver()
-        self._solver.LoadModelFromProto(self._model())
-        self._is_warm = False
-
-        self._sized_columns = np.flatnonzero(matrix.upper.per_size.any(axis=1))
-        self._sized_rows = np.flatnonzero(matrix.limit.per_size.any(axis=1))
-        columns = map(solver.bound(Solver.variable, self._solver), self._sized_columns.tolist())
-        rows = map(solver.bound(Solver.constraint, self._solver), self._sized_rows.tolist())
-        self._set_uppers = solver.on_each(Variable.SetUb, columns)
-        self._set_limits = solver.on_each(Constraint.SetBounds, rows)
-
-    def _penalised_costs(self) -> Array:
-        """Every unit that a limit counts pays the penalty, and a slack pays for the units unused.
-
-        That is the penalty on the excess, plus a constant. Put this way, the first solve can do
-        without the limits' rows, which tie all steps together and make it ten times slower.
-        """
-        return np.append(self._costs + self._penalties @ self._rows, self._penalties)
-
-    def _model(self) -> linear_solver_pb2.MPModelProto:
-        matrix, count = self._matrix, len(self._rows)
-        slacks = sparse.csr_matrix((len(matrix.equality), count))
-        model = model_builder_helper.ModelBuilderHelper()
-        model.fill_model_from_sparse_data(
-            np.append(matrix.lower, np.zeros(count)),
-            np.append(matrix.upper.base, np.full(count, np.inf)),
-            self._penalised_costs(),
-            np.where(matrix.equality, matrix.limit.base, -np.inf),
-            matrix.limit.base,
-            sparse.hstack([matrix.coefficients, slacks], format="csr"),
-        )
-        proto: linear_solver_pb2.MPModelProto = model_builder_helper.to_mpmodel_proto(model)
-        return proto
-
-    def _add_limits(self) -> None:
-        for index, (weights, ceiling) in enumerate(zip(self._rows, self._ceilings, strict=True)):
-            row = self._solver.Constraint(ceiling, np.inf)
-            row.SetCoefficient(self._solver.variable(len(weights) + index), 1.0)
-            for column in np.flatnonzero(weights).tolist():
-                row.SetCoefficient(self._solver.variable(column), weights[column])
+        self._one_store = OneStore.of(self._program, program)
+        self._simplex: Simplex | None = None
 
     def raise_penalty(self, factor: float) -> None:
         """Earlier cuts stay valid, since no cost falls."""
-        before = self._penalised_costs()
-        self._penalties[: len(self._limits)] *= factor
-        costs, objective = self._penalised_costs(), self._solver.Objective()
-        for column in np.flatnonzero(costs != before).tolist():
-            objective.SetCoefficient(self._solver.variable(column), costs[column])
+        self._program.penalties[: len(self._limits)] *= factor
 
     def cut(self, sizes: Array) -> Cut:
         """Solve at these sizes, and make a cut from the duals."""
-        matrix, solution = self._matrix, self._solve(sizes)
-        duals = np.array(solution.dual_value)
-        binding = np.minimum(np.array(solution.reduced_cost)[self._sized_columns], 0)
-        slope = binding @ matrix.upper.per_size[self._sized_columns]
-        slope += duals[self._sized_rows] @ matrix.limit.per_size[self._sized_rows]
-        slope *= self._unit
-        if not len(self._rows):
-            return Cut(solution.objective_value * self._unit + self._constant, slope)
-
-        values, count = np.array(solution.variable_value)[: len(matrix.lower)], len(self._limits)
-        penalties = self._penalties * (self._rows @ values - self._ceilings).clip(0)
-        prices = (self._penalties - duals[len(matrix.equality) :]) * self._unit / self._hours
+        program, ((values, _, prices), bound) = self._program, self._solve(sizes)
+        cost, slope = bound.cost * self._unit + self._constant, bound.slope * self._unit
+        if not (count := len(self._limits)):
+            return Cut(cost, slope)
 
         def total(account: Account) -> float:
-            own = matrix.totals[account]
+            own = program.matrix.totals[account]
             return float(own.per_column @ values) + own.constant
 
+        penalties = program.penalties * program.excesses(values).clip(0)
+        per_unit = (prices[:count] * self._unit / self._hours).tolist()
         return Cut(
-            float(self._costs @ values + penalties.sum()) * self._unit + self._constant,
+            cost,
             slope,
             float(penalties[:count].sum()) * self._unit,
             {limit: limit.reading(total) for limit in self._limits},
-            {
-                limit.name: price
-                for limit, price in zip(self._limits, prices.tolist(), strict=False)
-            },
+            {limit.name: price for limit, price in zip(self._limits, per_unit, strict=True)},
             total(Account.UNSERVED_KWH) / (total(Account.DEMAND_KWH) or 1.0),
         )
 
-    def _solve(self, sizes: Array) -> linear_solver_pb2.MPSolutionResponse:
-        matrix, rows = self._matrix, self._sized_rows
-        self._set_uppers(matrix.upper.at(sizes)[self._sized_columns].tolist())
-        limits = matrix.limit.at(sizes)[rows]
-        self._set_limits(np.where(matrix.equality[rows], limits, -np.inf).tolist(), limits.tolist())
-        if not self._is_warm:
-            self._solver.Solve(solver.FRESH)
-            self._add_limits()
-            self._is_warm = True
-        if all(self._solver.Solve(how) != solver.OPTIMAL for how in (solver.WARM, solver.COLD)):
-            raise solver.SolverError("the solver failed on the perfect-foresight program")
-        solution = linear_solver_pb2.MPSolutionResponse()
-        self._solver.FillSolutionResponseProto(solution)
-        return solution
+    def _solve(self, sizes: Array) -> tuple[Solution, DualBound]:
+        """A solution that its duals prove. Failing that, CLP's last, whose bound is merely low."""
+        program = self._program
+        if self._one_store:
+            bound = program.bound(solution := self._one_store.solve(sizes), sizes)
+            if program.is_optimal(solution.values, bound, sizes):
+                return solution, bound
+        self._simplex, found = self._simplex or Simplex(program), None
+        for solution in self._simplex.solutions(sizes):
+            found = solution, program.bound(solution, sizes)
+            if program.is_optimal(solution.values, found[1], sizes):
+                break
+        if not found:
+            raise SolverError("the solver failed on the perfect-foresight program")
+        return found

@@ -3,14 +3,12 @@
 import math
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
-from contextlib import closing
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from gridloop.model.choice import objectives
 from gridloop.model.schedule import Table
-from gridloop.model.series import Array
 from gridloop.model.series_warnings import sizing_warnings
 from gridloop.model.site import Site
 from gridloop.model.sizing import free_size_warnings
@@ -65,10 +63,6 @@ def choose_design(
         progress.lower_bound = min([lower, *(one.lower for one in proved)])
         report(progress)
 
-    def on_estimate(sizes: Array) -> None:
-        if not (pareto or game or firsts):
-            search.start_early(space, sizes, trials)
-
     report(progress)
     evaluator = Evaluator(site, ems, threads, on_batch)
     is_exact = site.study.search.method == METHOD_EXACT
@@ -78,22 +72,22 @@ def choose_design(
     given = start_given_baseline(site, ems, threads)
     baseline = start_baseline(site, ems, threads)
     *firsts, last = metering_regimes(site, space, evaluator.years.bounding_cases())
-    with closing(LeastCostSearch(evaluator, ems, threads, advance)) as search:
-        proved = [benders.prove_bound(*one, threads, lambda *_: report(progress)) for one in firsts]
-        proved.append(benders.prove_bound(*last, threads, on_round, on_estimate))
-        bound, *others = sorted(proved, key=lambda one: (one.optimum.breaks_limits, one.lower))
-        raise_unreachable(site, bound, threads)
-        if pareto:
-            front = pareto.run(evaluator, bound.built.sizes, (given or baseline).result(), trials)
-            foresight, best = front.start, front.chosen.costs
-        elif game:
-            foresight = under_cap(evaluator, space.design(bound.built.sizes))
-            report(planner_pb2.Progress(stage=planner_pb2.STAGE_EXACT, lower_bound=bound.lower))
-            optimum = game.solve(evaluator, foresight)
-            best = optimum.best
-        else:
-            foresight = search.run(bound, others, trials)
-            best = _best_at_lowest_price(evaluator)
+    search = LeastCostSearch(evaluator, ems, threads, advance)
+    proved = [benders.prove_bound(*one, threads, lambda *_: report(progress)) for one in firsts]
+    proved.append(benders.prove_bound(*last, threads, on_round))
+    bound, *others = sorted(proved, key=lambda one: (one.optimum.breaks_limits, one.lower))
+    raise_unreachable(site, bound, threads)
+    if pareto:
+        front = pareto.run(evaluator, bound.built.sizes, (given or baseline).result(), trials)
+        foresight, best = front.start, front.chosen.costs
+    elif game:
+        foresight = under_cap(evaluator, space.design(bound.built.sizes))
+        report(planner_pb2.Progress(stage=planner_pb2.STAGE_EXACT, lower_bound=bound.lower))
+        optimum = game.solve(evaluator, foresight)
+        best = optimum.best
+    else:
+        foresight = search.run(bound, others, trials)
+        best = _best_at_lowest_price(evaluator)
     raise_unmet(best, len(evaluator.evaluated), bound, threads)
 
     scorer = None

@@ -1,10 +1,8 @@
-"""The least-cost search: what it starts beside the bound, and the route that it then takes."""
+"""The least-cost search: where it starts, and the route that it then takes."""
 
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 
-from gridloop.model.series import Array
-from gridloop.model.strategy import is_predictive
 from gridloop.planner.bound.benders import LowerBound
 from gridloop.planner.carbon import shadow_price_range, under_cap
 from gridloop.planner.economics.design_costs import Candidate, DesignCosts
@@ -12,10 +10,9 @@ from gridloop.planner.economics.limits import yearly_limits
 from gridloop.planner.evaluator import Evaluator
 from gridloop.planner.replay import Simulator
 from gridloop.planner.sizing.least_cost import configurations, global_search, routes
-from gridloop.planner.sizing.least_cost.side_search import SideSearch
 from gridloop.planner.sizing.least_cost.stand_in import StandIn
-from gridloop.planner.sizing.least_cost.variables import LeastCostProblem, SizeVariables
-from gridloop.planner.sizing.problem import EvaluatedDesign, SizingProblem
+from gridloop.planner.sizing.least_cost.variables import SizeVariables
+from gridloop.planner.sizing.problem import SizingProblem
 from gridloop.planner.space import DesignSpace
 
 # The search stops within this many tolerances of the bound.
@@ -25,7 +22,7 @@ _STOP_TOLERANCES = 2
 class LeastCostSearch:
     """A search that leaves the cheapest design as its evaluator's best.
 
-    While it waits for work that was begun beside the bound, it tells `report` how far that is.
+    While it searches on the EMS's stand-in, it tells `report` how far that is.
     """
 
     def __init__(
@@ -35,39 +32,19 @@ class LeastCostSearch:
         threads: Executor,
         report: Callable[[float], None],
     ) -> None:
-        self._evaluator, self._ems, self._threads, self._report = evaluator, ems, threads, report
-        self._site = evaluator.site
+        self._evaluator, self._site = evaluator, evaluator.site
         self._tolerance = _STOP_TOLERANCES * self._site.study.search.tolerance
-        self._early: SideSearch | None = None
         self.stand_in = StandIn(self._site, ems, threads, report)
-
-    def close(self) -> None:
-        """Stop whatever still runs on the side."""
-        self.stand_in.close()
-        if self._early:
-            self._early.stop()
-
-    def start_early(self, space: DesignSpace, sizes: Array, trials: int) -> None:
-        """Start what needs no bound, from an estimate of the foresight design."""
-        site, variables = self._site, SizeVariables(self._site, space)
-        limits = site.study.limits
-        if space.is_optional.any() or space.unit.all() or limits.survive.share:
-            return
-        if is_predictive(site.study.ems):
-            if not (any(yearly_limits(limits)) or routes.start_may_mislead(site)):
-                self.stand_in.run_ahead(variables, sizes)
-        elif routes.is_plenty(trials, variables) and not (
-            routes.is_jagged(site) or limits.HasField("co2_tonnes")
-        ):
-            method, services = routes.from_an_estimate, (self._ems, self._threads)
-            self._early = SideSearch(variables, sizes, method, trials // 2, *services)
 
     def run(self, bound: LowerBound, others: Sequence[LowerBound], trials: int) -> DesignCosts:
         """Search under the lowest bound, and any others that leave room. Return its own design."""
         evaluator, design = self._evaluator, bound.space.design(bound.built.sizes)
         start = Candidate.of(design, shadow_price_range(self._site)[0])
-        good_enough = bound.lower + self._tolerance * abs(bound.lower)
-        found = self.stand_in.found_ahead(start, good_enough) if trials > 1 else []
+        found = []
+        if trials > 1 and self._needs_no_true_run(bound.space):
+            good_enough = bound.lower + self._tolerance * abs(bound.lower)
+            variables = SizeVariables(self._site, bound.space)
+            found = self.stand_in.search_first(variables, start, good_enough)
         evaluator.evaluate([start, *found])
         foresight = under_cap(evaluator, design)
         self._search(bound, trials * 2 // 3 if others else trials)
@@ -78,6 +55,18 @@ class LeastCostSearch:
                 under_cap(evaluator, other.space.design(other.built.sizes))
                 self._search(other, trials)
         return foresight
+
+    def _needs_no_true_run(self, space: DesignSpace) -> bool:
+        """Whether the route leads to the stand-in, whatever the foresight design costs."""
+        limits = self._site.study.limits
+        return not (
+            space.is_optional.any()
+            or space.unit.all()
+            or (space.low == space.high).all()
+            or limits.survive.share
+            or any(yearly_limits(limits))
+            or routes.start_may_mislead(self._site)
+        )
 
     def _search(self, bound: LowerBound, trials: int) -> None:
         """Search on from the designs already evaluated, up to so many in all."""
@@ -100,25 +89,15 @@ class LeastCostSearch:
         problem.record(known)
         if (problem.variables.low == problem.variables.high).all() or problem.is_done:
             return
-        refined = self._found_early(problem)
         if not problem.best.is_within_limits:
             routes.restore_feasibility(problem, bound)
         if global_search.enumerate_all(problem, bound):
             return
         if routes.start_may_mislead(self._site) or not problem.best.is_within_limits:
             if routes.is_thorough(problem):
-                routes.by_evolution(problem, bound, refined)
+                routes.by_evolution(problem, bound)
             else:
                 routes.by_sampling(problem, bound)
         elif not self.stand_in.follow(problem):
             route = routes.by_polling if problem.best.costs.excesses else routes.by_surrogate
             route(problem, bound)
-
-    def _found_early(self, problem: LeastCostProblem) -> EvaluatedDesign | None:
-        """The early search's best. Its designs count as trials, but are not to sway evolution."""
-        if not self._early:
-            return None
-        early = self._early.finish(self._report)
-        self._evaluator.adopt(one.costs for one in early.designs)
-        problem.reserved += len(early.tried)
-        return early.best if early.best.is_within_limits else None

@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from gridloop.model.series import Array
 from gridloop.model.site import Site
 from gridloop.model.strategy import is_predictive
 from gridloop.planner.bound.benders import LowerBound
@@ -15,8 +14,7 @@ from gridloop.planner.sizing.least_cost import (
     surrogate,
 )
 from gridloop.planner.sizing.least_cost.effort import commits_units
-from gridloop.planner.sizing.least_cost.variables import LeastCostProblem, SizeVariables
-from gridloop.planner.sizing.problem import EvaluatedDesign
+from gridloop.planner.sizing.least_cost.variables import LeastCostProblem
 from gridloop.v1 import study_pb2
 
 # With this many trials for each size, a search can afford to be thorough.
@@ -29,36 +27,15 @@ _CLOSE_RADIUS, _WIDE_RADIUS = 0.05, 0.25
 _SMOOTH_STEPS, _SMOOTH_SPREAD = 2000, 200
 
 
-def by_evolution(
-    problem: LeastCostProblem, bound: LowerBound, refined: EvaluatedDesign | None = None
-) -> None:
-    """For a start that may mislead, where simulation is cheap: evolve, and then refine.
-
-    A valley need not be refined again if a design is known that was `refined` in it.
-    """
+def by_evolution(problem: LeastCostProblem, bound: LowerBound) -> None:
+    """For a start that may mislead, where simulation is cheap: evolve, and then refine."""
     site = problem.variables.site
     jagged = is_jagged(site)
     spread = site.study.search.tolerance * (2 if jagged else _SMOOTH_SPREAD)
     global_search.evolve(problem, bound, int(0.7 * problem.trials_left), spread)
-    if refined and _leads_down_to(problem, refined):
-        return
     _refine(problem, _CLOSE_RADIUS if jagged else _WIDE_RADIUS)
     if jagged and start_may_mislead(site):
         _refine(problem, _WIDE_RADIUS)
-
-
-def _leads_down_to(problem: LeastCostProblem, lowest: EvaluatedDesign) -> bool:
-    """Whether the cost falls from the best design to halfway, and from there to `lowest`."""
-    start = problem.best
-    halfway = problem.try_out([(start.point + lowest.point) / 2])
-    return all(lowest.costs.rank <= one.costs.rank <= start.costs.rank for one in halfway)
-
-
-def from_an_estimate(problem: LeastCostProblem) -> None:
-    """For a smooth cost that is cheap to simulate, before there is a bound: refine."""
-    if not problem.best.is_within_limits:
-        _enlarge(problem, problem.best.point, problem.variables.scale(problem.best))
-    local_search.refine(problem, _WIDE_RADIUS, thorough=True)
 
 
 def by_sampling(problem: LeastCostProblem, bound: LowerBound) -> None:
@@ -101,11 +78,7 @@ def restore_feasibility(problem: LeastCostProblem, bound: LowerBound) -> None:
         is_setting = [variables.site.sizes[name].is_setting for name in variables.space.names]
         point = np.where(variables.join(np.array(is_setting), 0.0), variables.high, point)
         problem.try_out([point])
-    _enlarge(problem, point, variables.scale(start))
-
-
-def _enlarge(problem: LeastCostProblem, point: Array, step: Array) -> None:
-    high = problem.variables.high
+    step, high = variables.scale(start), variables.high
     for factors in ((0.05, 0.2), (0.5, 1.5), (4.0, np.inf)):
         problem.try_out(np.minimum(point + factor * step, high) for factor in factors)
         if problem.best.is_within_limits:
@@ -122,11 +95,7 @@ def _first_radius(problem: LeastCostProblem, bound: LowerBound) -> float:
 
 
 def is_thorough(problem: LeastCostProblem) -> bool:
-    return is_plenty(problem.most_trials, problem.variables)
-
-
-def is_plenty(trials: int, variables: SizeVariables) -> bool:
-    return trials >= _PLENTY * len(variables)
+    return problem.most_trials >= _PLENTY * len(problem.variables)
 
 
 def is_jagged(site: Site) -> bool:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
 from contextlib import contextmanager
-from functools import partial
+from math import inf
 
 from gridloop.model.problems import ControllerError
 from gridloop.model.series import Array
@@ -12,9 +12,8 @@ from gridloop.planner.economics.design_costs import Candidate, DesignCosts
 from gridloop.planner.evaluator import Evaluator
 from gridloop.planner.replay import Simulator
 from gridloop.planner.sizing.least_cost import local_search, routes
-from gridloop.planner.sizing.least_cost.side_search import SideSearch
 from gridloop.planner.sizing.least_cost.variables import LeastCostProblem, SizeVariables
-from gridloop.planner.sizing.problem import EvaluatedDesign
+from gridloop.planner.sizing.problem import EvaluatedDesign, SizingProblem
 from gridloop.v1.ems_pb2 import SimulateRequest, SimulateResponse
 
 _FIRST_RADIUS, _MOST_RUNS_PER_SIZE = 0.18, 40
@@ -25,7 +24,7 @@ class _NoStandInError(Exception):
 
 
 class StandIn:
-    """The EMS's stand-in, and the searches on it. One of them may run ahead, beside the bound.
+    """The EMS's stand-in, and the searches on it, which tell `report` how far they are.
 
     `tried` holds the designs of those that came to an end.
     """
@@ -33,9 +32,10 @@ class StandIn:
     def __init__(
         self, site: Site, ems: Simulator, threads: Executor, report: Callable[[float], None]
     ) -> None:
-        self._site, self._ems, self._threads, self._report = site, ems, threads, report
-        self._evaluator = Evaluator(site, self, threads)
-        self._ahead: SideSearch | None = None
+        self._site, self._ems, self._report = site, ems, report
+        self._evaluator = Evaluator(site, self, threads, self._on_batch)
+        self._most_runs = inf
+        self._found_first: EvaluatedDesign | None = None
         self._is_trusted = True
         self.tried: dict[Candidate, DesignCosts] = {}
 
@@ -47,62 +47,56 @@ class StandIn:
         yield first
         yield from responses
 
-    def close(self) -> None:
-        """Ask for no more runs."""
-        self._is_trusted = False
-        if self._ahead:
-            self._ahead.stop()
-
-    def run_ahead(self, variables: SizeVariables, point: Array) -> None:
-        self._ahead = self._search(variables, point)
-
-    def found_ahead(self, start: Candidate, good_enough: float) -> list[Candidate]:
-        """What that search finds, unless `start` costs no more than is good enough."""
-        if not self._ahead:
-            return []
-        with self._closing_on_failure():
-            if (cost := self._cost(start).annual_cost) > good_enough:
-                found = self._finish(self._ahead)
-                return [found.costs.candidate] if found.cost < cost else []
-            self.close()
+    def search_first(
+        self, variables: SizeVariables, start: Candidate, good_enough: float
+    ) -> list[Candidate]:
+        """A cheaper design than `start`, unless that is good enough. Both can then run at once."""
+        with self._distrusting_on_failure():
+            if (cost := self._cost(start).annual_cost) <= good_enough:
+                self._is_trusted = False
+                return []
+            self._found_first = found = self._search(variables, variables.point(start))
+            return [found.costs.candidate] if found.cost < cost else []
         return []
 
     def follow(self, problem: LeastCostProblem) -> bool:
         """Try the best design that it finds. Say whether the controller bore all its costs out."""
-        found = None
-        with self._closing_on_failure():
-            if self._is_trusted and all(map(self._agrees, problem.designs)):
-                self._ahead = self._ahead or self._search(problem.variables, problem.best.point)
-                found, self._ahead = self._finish(self._ahead), None
+        found, self._found_first = self._found_first, None
+        if self._bears_out(problem.designs):
+            with self._distrusting_on_failure():
+                found = found or self._search(problem.variables, problem.best.point)
+        if not (self._is_trusted and found):
+            return False
         # Outside the block, since a failure of the controller itself is not to be passed over.
-        confirmed = problem.try_out([found.point]) if found else []
-        with self._closing_on_failure():
-            if found and all(map(self._agrees, confirmed)):
-                return True
-        self.close()
-        return False
+        return self._bears_out(problem.try_out([found.point]))
 
     @contextmanager
-    def _closing_on_failure(self) -> Iterator[None]:
+    def _distrusting_on_failure(self) -> Iterator[None]:
         try:
             yield
         except (_NoStandInError, ControllerError):
-            self.close()
+            self._is_trusted = False
 
-    def _search(self, variables: SizeVariables, point: Array) -> SideSearch:
+    def _search(self, variables: SizeVariables, point: Array) -> EvaluatedDesign:
+        self._most_runs = most_runs = _MOST_RUNS_PER_SIZE * len(variables)
+        problem = SizingProblem(variables, self._evaluator.evaluate, most_runs)
+        problem.try_out([point])
         # A short series makes the cost jagged, so one fruitless round says little. Runs are cheap.
-        is_jagged = routes.is_jagged(self._site)
-        method = partial(local_search.refine, radius=_FIRST_RADIUS, thorough=is_jagged)
-        most_runs = _MOST_RUNS_PER_SIZE * len(variables)
-        return SideSearch(variables, point, method, most_runs, self, self._threads)
-
-    def _finish(self, search: SideSearch) -> EvaluatedDesign:
-        problem = search.finish(self._report)
+        local_search.refine(problem, _FIRST_RADIUS, thorough=routes.is_jagged(self._site))
         self.tried |= {candidate: one.costs for candidate, one in problem.tried.items()}
         return problem.best
 
+    def _on_batch(self) -> None:
+        self._report((len(self._evaluator.evaluated) - len(self.tried)) / self._most_runs)
+
     def _cost(self, candidate: Candidate) -> DesignCosts:
-        return self.tried.get(candidate) or self._evaluator.evaluate([candidate])[0]
+        return self._evaluator.evaluate([candidate])[0]
+
+    def _bears_out(self, designs: list[EvaluatedDesign]) -> bool:
+        """Whether it is still trusted, after its costs are held against these true ones."""
+        with self._distrusting_on_failure():
+            self._is_trusted = self._is_trusted and all(map(self._agrees, designs))
+        return self._is_trusted
 
     def _agrees(self, true: EvaluatedDesign) -> bool:
         own = self._cost(true.costs.candidate)

@@ -1,0 +1,190 @@
+"""The relaxed dispatch of one bus with one store, solved without the simplex method.
+
+Only the store's level ties its steps together, so a merit order and a dynamic program give the
+optimum and its duals, some tens of times sooner than a warm solver does.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from gridloop.model.lp.program import Program, Row
+from gridloop.model.series import Array
+from gridloop.planner.bound.soft_program import SoftProgram, Solution
+
+# With fewer steps, the simplex method is done before Numba has loaded.
+_FEWEST_STEPS = 1_400
+_MOST_PRICES, _ROUNDING = 60, 1e-10
+
+
+class _Running(NamedTuple):
+    """A row that holds a generator's output within `per_unit` times its running capacity."""
+
+    row: int
+    output: int
+    capacity: int
+    per_unit: float
+
+
+@dataclass(frozen=True)
+class _Layout:
+    """Where the bus and the store stand among a program's rows and columns."""
+
+    balance: int
+    level: int
+    charge: int
+    discharge: int
+    stored: int
+    # Of the level: the share that outlasts a step, and the kWh for each kW in and out.
+    retention: float
+    kwh_in: float
+    kwh_out: float
+    # By column: the kW that a unit of it gives to the bus.
+    gives: Array
+    running: list[_Running]
+    # The columns that make up the merit order. A generator's capacity stands for its output too.
+    offers: list[int]
+
+
+class OneStore:
+    """The solver of a program that has that shape, and at most one soft limit."""
+
+    def __init__(self, program: SoftProgram, layout: _Layout) -> None:
+        self._program, self._layout = program, layout
+        self._kw_each = self._at_full_load(layout.gives[:, None])
+
+    @staticmethod
+    def of(program: SoftProgram, written: Program) -> "OneStore | None":
+        """None unless it suits. A negative price would pay for wasting energy in the store."""
+        matrix, steps = program.matrix, len(program.costs) // len(written.columns)
+        is_plain = matrix.coefficients.shape == (
+            len(written.rows) * steps,
+            len(written.columns) * steps,
+        )
+        if not is_plain or steps < _FEWEST_STEPS or len(program.counts) > 1 or matrix.lower.any():
+            return None
+        if not (layout := _layout_of(written)):
+            return None
+        solver = OneStore(program, layout)
+        dearest = program.costs + program.penalties @ program.counts
+        lowest = min(solver._prices(one).min() for one in (program.costs, dearest))
+        return solver if lowest >= 0 else None
+
+    def solve(self, sizes: Array) -> Solution:
+        """The solution, at the price that just holds any limit."""
+        program, matrix, count = self._program, self._program.matrix, len(self._layout.gives)
+        upper = matrix.upper.at(sizes).reshape(count, -1)
+        limits = matrix.limit.at(sizes).reshape(-1, upper.shape[1])
+
+        def solve(prices: Array) -> tuple[Solution, float, float]:
+            values, duals = self._dispatch(program.costs + prices @ program.counts, upper, limits)
+            excess = float(program.excesses(values).sum())
+            return Solution(values, duals, prices), float(program.costs @ values), excess
+
+        over, cheap, excess = solve(0 * program.penalties)
+        if excess <= 0:
+            return over
+        within, dear, spare = solve(program.penalties.copy())
+        if spare >= 0:
+            return within
+        # The optimum blends two dispatches, which cost the same at the limit's price.
+        for _ in range(_MOST_PRICES):
+            price = (dear - cheap) / (excess - spare)
+            found, cost, found_excess = solve(np.array([price]))
+            gain = cheap - cost + price * (excess - found_excess)
+            if gain <= _ROUNDING * (abs(dear) + abs(cheap)):
+                break
+            if found_excess > 0:
+                over, cheap, excess = found, cost, found_excess
+            else:
+                within, dear, spare = found, cost, found_excess
+        share = excess / (excess - spare)
+        return found._replace(values=over.values + share * (within.values - over.values))
+
+    def _at_full_load(self, by_column: Array) -> Array:
+        """By offer: a sum over its columns, for a unit of it."""
+        by_column = by_column.copy()
+        for one in self._layout.running:
+            by_column[one.capacity] += one.per_unit * by_column[one.output]
+        return by_column[self._layout.offers]
+
+    def _prices(self, costs: Array) -> Array:
+        return self._at_full_load(costs.reshape(len(self._layout.gives), -1)) / self._kw_each
+
+    def _dispatch(self, costs: Array, upper: Array, limits: Array) -> tuple[Array, Array]:
+        """The values and the duals under these costs. The bounds are by column or row, and step."""
+        from gridloop.planner.bound.store_schedule import Bus, Store, schedule
+
+        layout, by_column = self._layout, costs.reshape(upper.shape)
+        store = Store(
+            *upper[[layout.charge, layout.discharge, layout.stored]],
+            *by_column[[layout.charge, layout.discharge]],
+            limits[layout.level],
+            layout.retention,
+            layout.kwh_in,
+            layout.kwh_out,
+        )
+        kw, load_kw = upper[layout.offers] * np.abs(self._kw_each), limits[layout.balance]
+        # An offer with no limit gets one that it cannot reach.
+        is_finite = np.isfinite(kw)
+        if not is_finite.all():
+            flows_kw = kw.sum(axis=0, where=is_finite) + store.charge_kw + store.discharge_kw
+            kw = np.where(is_finite, kw, 1 + np.abs(load_kw) + flows_kw)
+        # What takes power, as an export does, is a load and an offer to do without it.
+        takes = self._kw_each < 0
+        bus = Bus(load_kw + (kw * takes).sum(axis=0), kw, self._prices(costs))
+        best = schedule(bus, store)
+
+        values, duals = np.zeros(upper.shape), np.zeros(limits.shape)
+        values[layout.offers] = (best.offers_kw - kw * takes) / self._kw_each
+        values[layout.charge], values[layout.discharge] = best.charge_kw, best.discharge_kw
+        values[layout.stored] = best.kwh
+        duals[layout.balance], duals[layout.level] = best.bus_price, -best.stored_price
+        for one in layout.running:
+            values[one.output] = one.per_unit * values[one.capacity]
+            margin = by_column[one.output] - best.bus_price * layout.gives[one.output]
+            duals[one.row] = np.minimum(margin, 0)
+        return values.clip(0, upper).ravel(), duals.ravel()
+
+
+def _layout_of(program: Program) -> _Layout | None:
+    if len(program.stores) != 1 or len(program.levels) != 1:
+        return None
+    (store,), (stored,) = program.stores, program.levels.values()
+    place = {name: index for index, name in enumerate(program.columns)}
+    rows = [_coefficients(row) for row in program.rows.values()]
+    equalities = [index for index, row in enumerate(program.rows.values()) if row.equality]
+    if len(equalities) != 2 or not all(rows):
+        return None
+    balance, level = sorted(equalities, key=lambda index: (stored, 0) in rows[index])
+    own = [(stored, 0), (stored, 1), (store.charge, 0), (store.discharge, 0)]
+    if set(rows[level]) != set(own) or any(lag for _, lag in rows[balance]):
+        return None
+    _, kept, into, out = (rows[level][term] for term in own)
+    running = []
+    for index, row in enumerate(program.rows.values()):
+        if not row.equality:
+            terms = sorted(rows[index].items(), key=lambda term: term[1])
+            if len(terms) != 2 or row.expression.sizes or np.any(row.expression.constant):
+                return None
+            ((capacity, lag), per_unit), ((output, other_lag), one) = terms
+            if lag or other_lag or per_unit >= 0 or one != 1:
+                return None
+            running.append(_Running(index, place[output], place[capacity], -per_unit))
+    gives = np.array([rows[balance].get((name, 0), 0.0) for name in place])
+    columns = place[store.charge], place[store.discharge], place[stored]
+    spoken_for = [*columns, *(one.output for one in running)]
+    tied = [*spoken_for, *(one.capacity for one in running)]
+    offers = [index for index in place.values() if index not in spoken_for]
+    is_idle = any(not gives[index] and index not in tied for index in offers)
+    if len(set(tied)) < len(tied) or is_idle or kept >= 0:
+        return None
+    return _Layout(balance, level, *columns, -kept, -into, out, gives, running, offers)
+
+
+def _coefficients(row: Row) -> Mapping[tuple[str, int], float]:
+    """Its terms, or none if they change from step to step."""
+    terms = row.expression.terms
+    return {} if any(map(np.ndim, terms.values())) else {k: float(v) for k, v in terms.items()}
