@@ -18,10 +18,10 @@ from gridloop.ems.stand_in import simulation as stand_in
 from gridloop.ems.warnings import warnings_for
 from gridloop.ems.work import Work
 from gridloop.model import schedule
-from gridloop.model.capacity import MAX_FURTHER_RUNS, excess
 from gridloop.model.field_ranges import rule_problems
 from gridloop.model.fuel_tanks import fuel_tanks
 from gridloop.model.problems import raise_any
+from gridloop.model.request_limits import MAX_FURTHER_RUNS, excess
 from gridloop.model.series import to_array
 from gridloop.model.site import Site
 from gridloop.model.sizing import Design

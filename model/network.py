@@ -6,9 +6,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from gridloop.model.capacity import MAX_BRANCHES, MAX_BUSES, MAX_STATIONS, excess
 from gridloop.model.field_ranges import fill_defaults, rule_problems
 from gridloop.model.problems import Problem
+from gridloop.model.request_limits import MAX_BRANCHES, MAX_BUSES, MAX_STATIONS, excess
 from gridloop.model.series import Array
 from gridloop.v1.network_pb2 import Network, Station
 

@@ -2,8 +2,8 @@
 
 from google.protobuf.message import Message
 
-from gridloop.model.capacity import MAX_MESSAGE_BYTES, excess
 from gridloop.model.problems import raise_any
+from gridloop.model.request_limits import MAX_MESSAGE_BYTES, excess
 from gridloop.model.site import Site
 from gridloop.model.validation.size_limits import crowding_problems
 from gridloop.planner.economics.business_case import given_baseline

@@ -8,7 +8,6 @@ from urllib.parse import quote
 from google.protobuf.message import DecodeError, Message
 
 from gridloop.client.errors import ServiceError, missing_package
-from gridloop.model.capacity import MAX_MAP_KEYS
 from gridloop.model.problems import (
     ControllerError,
     LimitError,
@@ -17,6 +16,7 @@ from gridloop.model.problems import (
     StudyError,
     raise_any,
 )
+from gridloop.model.request_limits import MAX_MAP_KEYS
 from gridloop.server.messages import CallError, Failure
 
 Request = TypeVar("Request", bound=Message)

@@ -10,7 +10,7 @@ import grpc
 from google.protobuf.descriptor import MethodDescriptor, ServiceDescriptor
 
 from gridloop.client.errors import DETAILS_KEY
-from gridloop.model.capacity import MAX_QUEUED_CALLS
+from gridloop.model.request_limits import MAX_QUEUED_CALLS
 from gridloop.server.failures import describe, encode_status
 from gridloop.server.guard import describe_call, log_end
 from gridloop.server.messages import Failure, Reply

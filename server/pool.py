@@ -10,7 +10,7 @@ from functools import partial
 from typing import Self
 
 from gridloop.client.errors import ServiceError
-from gridloop.model.capacity import MAX_QUEUED_BYTES, MAX_QUEUED_CALLS
+from gridloop.model.request_limits import MAX_QUEUED_BYTES, MAX_QUEUED_CALLS
 from gridloop.model.resources import MB, MEMORY_VARIABLE, MemoryBudget, count_cores, resident_bytes
 from gridloop.server import messages
 from gridloop.server.crashes import CrashRecord

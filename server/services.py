@@ -20,7 +20,7 @@ from gridloop.client.services.channel import (
     split_addresses,
 )
 from gridloop.client.services.replicas import PING_MILLISECONDS
-from gridloop.model.capacity import MAX_LARGE_STREAMS
+from gridloop.model.request_limits import MAX_LARGE_STREAMS
 from gridloop.model.resources import count_cores
 from gridloop.server import streams
 from gridloop.server.access import Access

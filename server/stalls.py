@@ -8,7 +8,7 @@ from contextlib import contextmanager
 
 import grpc
 
-from gridloop.model.capacity import MAX_UNREAD_SECONDS
+from gridloop.model.request_limits import MAX_UNREAD_SECONDS
 
 
 class StallWatchdog:

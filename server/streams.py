@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, cast
 
 import grpc
 
-from gridloop.model.capacity import MAX_LARGE_STREAMS, MAX_OPEN_STREAMS
+from gridloop.model.request_limits import MAX_LARGE_STREAMS, MAX_OPEN_STREAMS
 from gridloop.server.failures import describe
 from gridloop.server.guard import describe_call, log_end
 from gridloop.server.handlers import meter, set_status, why_abandoned

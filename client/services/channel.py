@@ -9,7 +9,7 @@ import grpc
 from gridloop.client.errors import ServiceError
 from gridloop.client.services.replicas import REPLICA_OPTIONS
 from gridloop.client.services.transport import dial
-from gridloop.model.capacity import MAX_MESSAGE_BYTES
+from gridloop.model.request_limits import MAX_MESSAGE_BYTES
 
 MESSAGE_LIMITS = (
     ("grpc.max_receive_message_length", MAX_MESSAGE_BYTES),

@@ -14,7 +14,7 @@ from gridloop.inputs.series.numbers import read_numbers
 from gridloop.inputs.series.table import CellGrid, fold
 from gridloop.inputs.series.units import Dimension, unit_in_heading
 from gridloop.inputs.text import FileError
-from gridloop.model import capacity
+from gridloop.model import request_limits
 from gridloop.model.assets.kinds import specs
 from gridloop.model.calendar import Calendar
 from gridloop.model.formatting import counted
@@ -179,8 +179,8 @@ def assign_chargers(
         if (charger := next(is_free, None)) is None:
             chargers.append(charger := [])
         charger.append(index)
-        if len(chargers) > capacity.MAX_ASSETS:
-            raise FileError(f"more than {capacity.MAX_ASSETS} sessions overlap; use `count`")
+        if len(chargers) > request_limits.MAX_ASSETS:
+            raise FileError(f"more than {request_limits.MAX_ASSETS} sessions overlap; use `count`")
 
     taken = {name for _, name, _, _ in specs(study)}
     names = (name for number in count(2) if (name := f"{load.name}-{number}") not in taken)

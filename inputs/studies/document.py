@@ -17,7 +17,7 @@ from ruamel.yaml.nodes import MappingNode, Node, ScalarNode, SequenceNode
 from ruamel.yaml.reader import ReaderError
 
 from gridloop.inputs.text import FileError, read_text
-from gridloop.model.capacity import MAX_ALIASED_VALUES, MAX_DEPTH
+from gridloop.model.request_limits import MAX_ALIASED_VALUES, MAX_DEPTH
 
 _CORE_TAG = "tag:yaml.org,2002:"
 _TOO_DEEP = f"this is nested too deeply (past {MAX_DEPTH} levels), or an anchor holds itself"

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from gridloop.inputs.studies.document import Document, YamlMapping, split_path
 from gridloop.inputs.text import FileError, file_in
-from gridloop.model.capacity import MAX_BASES
+from gridloop.model.request_limits import MAX_BASES
 
 Steps = tuple[str, ...]
 

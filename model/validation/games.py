@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from google.protobuf.message import Message
 
 from gridloop.model.calendar import time_problems
-from gridloop.model.capacity import MAX_MICROGRIDS, excess
 from gridloop.model.field_ranges import rule_problems, submessages
 from gridloop.model.network import network_problems
 from gridloop.model.problems import Problem, nested, one_for_each_path, raise_any
+from gridloop.model.request_limits import MAX_MICROGRIDS, excess
 from gridloop.model.validation.study import find_problems
 from gridloop.v1.network_pb2 import Network
 from gridloop.v1.study_pb2 import Study, Time

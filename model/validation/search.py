@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 
-from gridloop.model.capacity import MAX_EVALUATIONS, excess
 from gridloop.model.indicators import NAMES, name_of
 from gridloop.model.problems import Problem
+from gridloop.model.request_limits import MAX_EVALUATIONS, excess
 from gridloop.v1.indicator_pb2 import Indicator
 from gridloop.v1.study_pb2 import Study
 

@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 from google.protobuf.message import Message
 
-from gridloop.model import capacity
+from gridloop.model import request_limits
 from gridloop.model.assets.kinds import SECTIONS, is_listed, specs
 from gridloop.model.calendar import Calendar
-from gridloop.model.capacity import excess
 from gridloop.model.field_ranges import is_map, rule_of, submessages
 from gridloop.model.problems import Problem
+from gridloop.model.request_limits import excess
 from gridloop.model.strategy import is_predictive
 from gridloop.v1.study_pb2 import Ems, Study
 from gridloop.v1.values_pb2 import Series
@@ -28,9 +28,11 @@ def count_problems(study: Study) -> list[Problem]:
     longest = max(filter(is_listed, SECTIONS), key=lambda kind: len(getattr(study, kind)))
     merge = "merge those that are alike"
     return [
-        *excess(longest, count_assets(study), "assets in all", capacity.MAX_ASSETS, merge),
-        *excess("fuels", len(study.fuels), "fuels", capacity.MAX_FUELS, merge),
-        *excess("scenarios", len(study.scenarios), "scenarios", capacity.MAX_SCENARIOS, merge),
+        *excess(longest, count_assets(study), "assets in all", request_limits.MAX_ASSETS, merge),
+        *excess("fuels", len(study.fuels), "fuels", request_limits.MAX_FUELS, merge),
+        *excess(
+            "scenarios", len(study.scenarios), "scenarios", request_limits.MAX_SCENARIOS, merge
+        ),
     ]
 
 
@@ -39,8 +41,8 @@ def run_problems(study: Study, calendar: Calendar) -> list[Problem]:
     steps, assets = calendar.steps, count_assets(study)
     what = f"asset-steps ({assets} assets in {steps:,} steps)"
     return (
-        excess("time.steps", steps, "steps", capacity.MAX_STEPS, _SHORTEN)
-        or excess("time.steps", assets * steps, what, capacity.MAX_RUN_ASSET_STEPS, _SHORTEN)
+        excess("time.steps", steps, "steps", request_limits.MAX_STEPS, _SHORTEN)
+        or excess("time.steps", assets * steps, what, request_limits.MAX_RUN_ASSET_STEPS, _SHORTEN)
         or window_problems(study, study.ems, calendar, "ems")
     )
 
@@ -52,14 +54,14 @@ def window_problems(study: Study, ems: Ems, calendar: Calendar, path: str) -> li
     path, mend = f"{path}.horizon_hours", _LOOK_NEARER
     cells = f"asset-steps in the horizon ({assets} assets in {width:,} steps)"
     links = f"links ({width:,} steps of horizon by {held:,} of minimum up and down times)"
-    return excess(path, assets * width, cells, capacity.MAX_WINDOW_ASSET_STEPS, mend) or excess(
-        path, held * width, links, capacity.MAX_WINDOW_LINKS, mend
-    )
+    return excess(
+        path, assets * width, cells, request_limits.MAX_WINDOW_ASSET_STEPS, mend
+    ) or excess(path, held * width, links, request_limits.MAX_WINDOW_LINKS, mend)
 
 
 def live_problems(study: Study, calendar: Calendar, path: str) -> list[Problem]:
     """The same for steps that are taken one call or one reading at a time."""
-    width, limit = _width(study.ems, calendar), capacity.MAX_LIVE_WINDOW_STEPS
+    width, limit = _width(study.ems, calendar), request_limits.MAX_LIVE_WINDOW_STEPS
     return window_problems(study, study.ems, calendar, f"{path}.ems") or excess(
         f"{path}.ems.horizon_hours", width, "steps of live horizon", limit, _LOOK_NEARER
     )
@@ -73,11 +75,11 @@ def is_small_site(study: Study, calendar: Calendar, programs: int) -> bool:
     width, assets = _width(study.ems, calendar), count_assets(study)
     held = _memory_steps(study, calendar)
     return (
-        assets <= capacity.MAX_SMALL_SITE_ASSETS
-        and assets * calendar.steps <= capacity.MAX_SMALL_SITE_ASSET_STEPS
-        and max(assets * width, held) <= capacity.MAX_SMALL_SITE_WINDOW
-        and programs <= capacity.MAX_SMALL_SITE_PROGRAMS
-        and assets * programs <= capacity.MAX_SMALL_SITE_ASSET_PROGRAMS
+        assets <= request_limits.MAX_SMALL_SITE_ASSETS
+        and assets * calendar.steps <= request_limits.MAX_SMALL_SITE_ASSET_STEPS
+        and max(assets * width, held) <= request_limits.MAX_SMALL_SITE_WINDOW
+        and programs <= request_limits.MAX_SMALL_SITE_PROGRAMS
+        and assets * programs <= request_limits.MAX_SMALL_SITE_ASSET_PROGRAMS
     )
 
 
@@ -99,8 +101,8 @@ def case_problems(study: Study, calendar: Calendar, years: int) -> list[Problem]
     cases, mend = scenarios * years, "use fewer scenarios or finance.simulated_years"
     parts = f"{scenarios} scenarios in {years} simulated years"
     what = f"asset-steps a design ({each:,} for each of {parts})"
-    return excess(path, cases, f"cases ({parts})", capacity.MAX_CASES, mend) or excess(
-        path, cases * each, what, capacity.MAX_DESIGN_ASSET_STEPS, f"{mend}, or longer steps"
+    return excess(path, cases, f"cases ({parts})", request_limits.MAX_CASES, mend) or excess(
+        path, cases * each, what, request_limits.MAX_DESIGN_ASSET_STEPS, f"{mend}, or longer steps"
     )
 
 
@@ -109,8 +111,10 @@ def crowding_problems(request: Message) -> list[Problem]:
     total = 0
     for path, count, is_keyed in _collections(request, ""):
         total += count
-        found = excess(path, count * is_keyed, "keys", capacity.MAX_MAP_KEYS, "send fewer")
-        found += excess(path, total, "items in all lists", capacity.MAX_LIST_ITEMS, "send fewer")
+        found = excess(path, count * is_keyed, "keys", request_limits.MAX_MAP_KEYS, "send fewer")
+        found += excess(
+            path, total, "items in all lists", request_limits.MAX_LIST_ITEMS, "send fewer"
+        )
         if found:
             return found[:1]
     return []

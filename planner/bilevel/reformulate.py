@@ -9,7 +9,7 @@ from time import perf_counter
 import numpy as np
 from scipy import sparse
 
-from gridloop.model.capacity import MAX_EXACT_VARIABLES
+from gridloop.model.request_limits import MAX_EXACT_VARIABLES
 from gridloop.model.series import Array
 from gridloop.planner.bilevel.dual import Dual, add_dual
 from gridloop.planner.bilevel.game import Follower, Game, Indices, UnsuitableError

@@ -9,7 +9,7 @@ from functools import cache, lru_cache
 from google.protobuf.json_format import ParseDict
 
 from gridloop.ems.live.session import Stream
-from gridloop.model.capacity import MAX_SMALL_SITE_BYTES
+from gridloop.model.request_limits import MAX_SMALL_SITE_BYTES
 from gridloop.model.site import Site
 from gridloop.model.strategy import is_predictive
 from gridloop.model.validation.size_limits import is_small_site

@@ -13,7 +13,7 @@ import grpc
 from google.longrunning.operations_pb2 import Operation
 
 from gridloop.client.errors import ServiceError
-from gridloop.model import capacity
+from gridloop.model import request_limits
 from gridloop.server.failures import encode_status
 from gridloop.server.jobs.store import JobRecord, JobStore
 from gridloop.server.messages import CallError, Failure
@@ -240,7 +240,7 @@ class JobQueue:
         return attempt.record if attempt else self._queued.get(name) or self._unsaved.get(name)
 
     def _check_room(self) -> None:
-        if len(self._queued) >= (most := capacity.MAX_QUEUED_JOBS):
+        if len(self._queued) >= (most := request_limits.MAX_QUEUED_JOBS):
             advice = "wait for some to finish, or cancel them"
             refuse("RESOURCE_EXHAUSTED", f"the limit of {most:,} queued jobs is reached; {advice}")
 

@@ -16,8 +16,8 @@ from gridloop.client.errors import ServiceError, translated
 from gridloop.client.services.channel import open_channel
 from gridloop.client.services.ems import EmsClient
 from gridloop.client.services.local import local_services
-from gridloop.model.capacity import MAX_ASSETS
 from gridloop.model.problems import LimitError, StudyError
+from gridloop.model.request_limits import MAX_ASSETS
 from gridloop.v1.ems_pb2 import DispatchRequest, SimulateRequest
 from gridloop.v1.ems_pb2_grpc import EmsServiceStub
 from gridloop.v1.planner_pb2 import PlanRequest

@@ -4,9 +4,9 @@ from collections import Counter
 from collections.abc import Iterator
 
 from gridloop.model.calendar import Calendar
-from gridloop.model.capacity import MAX_DISTRIBUTION_STEPS
 from gridloop.model.network import unknown_bus
 from gridloop.model.problems import Problem, suggest
+from gridloop.model.request_limits import MAX_DISTRIBUTION_STEPS
 from gridloop.model.site import Site
 from gridloop.model.validation.study import series_steps
 from gridloop.planner.pricing.network import ac

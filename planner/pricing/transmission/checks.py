@@ -2,16 +2,16 @@
 
 from collections.abc import Iterator
 
-from gridloop.model.capacity import (
+from gridloop.model.carriers import ELECTRICITY
+from gridloop.model.network import station_names, unknown_bus
+from gridloop.model.problems import Problem, suggest
+from gridloop.model.request_limits import (
     MAX_STATIONS,
     MAX_TRANSMISSION_STEPS,
     MAX_WIND_FARMS,
     MAX_WIND_VALUES,
     excess,
 )
-from gridloop.model.carriers import ELECTRICITY
-from gridloop.model.network import station_names, unknown_bus
-from gridloop.model.problems import Problem, suggest
 from gridloop.model.series import to_array
 from gridloop.model.site import Site
 from gridloop.planner.pricing.prices import over_steps

@@ -5,8 +5,8 @@ from math import inf
 
 import numpy as np
 
-from gridloop.model.capacity import MAX_DISPATCH_VARIABLES, MAX_FLOW_TERMS, excess
 from gridloop.model.problems import Problem
+from gridloop.model.request_limits import MAX_DISPATCH_VARIABLES, MAX_FLOW_TERMS, excess
 from gridloop.model.series import Array
 from gridloop.planner.bilevel.builder import GameBuilder, RowBuilder
 from gridloop.planner.bilevel.game import Indices

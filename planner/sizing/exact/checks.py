@@ -5,10 +5,10 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from gridloop.model.assets.kinds import specs
-from gridloop.model.capacity import MAX_EXACT_VARIABLES
 from gridloop.model.choice import objectives
 from gridloop.model.lp.billing import relaxed_parts
 from gridloop.model.problems import Problem, nested
+from gridloop.model.request_limits import MAX_EXACT_VARIABLES
 from gridloop.model.site import Site
 from gridloop.model.sizing import Sizing
 from gridloop.model.strategy import is_predictive

@@ -9,7 +9,7 @@ from google.longrunning.operations_pb2_grpc import OperationsStub
 
 from gridloop.client import LimitError, ServiceError, StudyError, read_study
 from gridloop.client.services.channel import open_channel
-from gridloop.model import capacity
+from gridloop.model import request_limits
 from gridloop.server.jobs.database import owning
 from gridloop.server.jobs.queue import JobQueue
 from gridloop.server.jobs.store import JobStore
@@ -78,7 +78,7 @@ def test_a_job_raises_what_its_plan_would(desk):
 
 
 def test_the_queue_has_a_limit(tmp_path, monkeypatch):
-    monkeypatch.setattr(capacity, "MAX_QUEUED_JOBS", 2)
+    monkeypatch.setattr(request_limits, "MAX_QUEUED_JOBS", 2)
     requests = [StartPlanRequest(study=read_study(small_study()), request_id=i) for i in "abc"]
     with owning(tmp_path / "jobs.db") as database:
         queue = JobQueue(JobStore(database))

@@ -16,7 +16,7 @@ from grpc_health.v1.health_pb2_grpc import HealthStub
 
 from gridloop.client import read_study
 from gridloop.client.services.channel import open_channel
-from gridloop.model import capacity
+from gridloop.model import request_limits
 from gridloop.model.problems import StudyError
 from gridloop.server import handlers, pool
 from gridloop.server.messages import CallError, WorkerCall
@@ -135,7 +135,7 @@ def test_a_request_past_a_limit_is_refused(ems_address, planner_address, limit, 
             list(call)
     assert call.code() == grpc.StatusCode.INVALID_ARGUMENT
     assert call.details().startswith(f"{path}: ")
-    assert f"past the limit of {getattr(capacity, f'MAX_{limit}'):,};" in call.details()
+    assert f"past the limit of {getattr(request_limits, f'MAX_{limit}'):,};" in call.details()
 
 
 @pytest.mark.parametrize("ems_settings", [{}, RULE])
@@ -156,7 +156,7 @@ def test_the_manual_states_every_limit():
     stated = re.findall(r"(?m)^\|[^|]+\| ([\d,]+)(?: (MiB|GiB|seconds))? \|", page)
     scale = {"MiB": 2**20, "GiB": 2**30}
     numbers = [int(number.replace(",", "")) * scale.get(unit, 1) for number, unit in stated]
-    limits = [value for name, value in vars(capacity).items() if name.startswith("MAX_")]
+    limits = [value for name, value in vars(request_limits).items() if name.startswith("MAX_")]
     assert sorted(numbers) == sorted(limits)
 
 
