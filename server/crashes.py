@@ -16,11 +16,11 @@ class CrashRecord:
     def __init__(self) -> None:
         self._digests: deque[bytes] = deque(maxlen=_REMEMBERED)
 
-    def explain(self, job: WorkerCall, status: int) -> Failure:
+    def explain(self, call: WorkerCall, status: int) -> Failure:
         """Record a crash with this exit status. Callers retry only UNAVAILABLE."""
         cause = f"signal {-status}" if status < 0 else f"exit status {status}"
-        logging.getLogger("gridloop").warning("A worker stopped with %s in %s", cause, job.method)
-        if (digest := hashlib.sha256(job.request).digest()) not in self._digests:
+        logging.getLogger("gridloop").warning("A worker stopped with %s in %s", cause, call.method)
+        if (digest := hashlib.sha256(call.request).digest()) not in self._digests:
             self._digests.append(digest)
             message = f"a worker stopped with {cause} and was replaced; try again"
             return Failure("UNAVAILABLE", message)

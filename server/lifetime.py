@@ -15,17 +15,21 @@ _POLL_SECONDS = 0.2
 _EXIT_SECONDS = 3
 
 
+def stop_signals() -> list[int]:
+    numbers: list[int] = [signal.SIGTERM, signal.SIGINT]
+    # A closed terminal stops a service too, unless it was started under nohup.
+    if sys.platform != "win32" and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
+        numbers.append(signal.SIGHUP)
+    return numbers
+
+
 @contextmanager
 def stop_requests() -> Iterator[SimpleQueue[int]]:
     """A queue that signals to stop arrive in. Unlike an Event, it is safe in a handler."""
     requests: SimpleQueue[int] = SimpleQueue()
-    numbers = [signal.SIGTERM, signal.SIGINT]
-    # A closed terminal stops it too, unless it was started under nohup.
-    if sys.platform != "win32" and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
-        numbers.append(signal.SIGHUP)
     before = {
         number: signal.signal(number, lambda received, _: requests.put(received))
-        for number in numbers
+        for number in stop_signals()
     }
     try:
         yield requests

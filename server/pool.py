@@ -94,18 +94,18 @@ class Pool:
             worker.process.wait()
         self._launcher.shutdown()
 
-    def run(self, job: WorkerCall, on_call_end: OnCallEnd) -> Generator[Reply, None, None]:
-        """Stream a job's replies, or raise CallError."""
-        with self.reserve(on_call_end, len(job.request)) as ask:
-            yield from ask(job)
+    def run(self, call: WorkerCall, on_call_end: OnCallEnd) -> Generator[Reply, None, None]:
+        """Stream a call's replies, or raise CallError."""
+        with self.reserve(on_call_end, len(call.request)) as ask:
+            yield from ask(call)
 
     @contextmanager
     def reserve(
         self, on_call_end: OnCallEnd, request_bytes: int = 0, *, is_spent: bool = False
     ) -> Iterator[Ask]:
-        """Wait for a worker, and keep it for as many jobs as the block asks of it.
+        """Wait for a worker, and keep it for as many calls as the block asks of it.
 
-        If it `is_spent` by them, as when it may go on solving between jobs, it ends with the block.
+        If it `is_spent` by them, as when it may solve on between calls, it ends with the block.
         """
         lease = _Lease(request_bytes, is_spent)
         if not on_call_end(lambda: self._end(lease, _CANCELLED)):
@@ -117,7 +117,7 @@ class Pool:
             self._release(lease, worker)
 
     def _ask(
-        self, lease: _Lease, worker: WorkerProcess, job: WorkerCall
+        self, lease: _Lease, worker: WorkerProcess, call: WorkerCall
     ) -> Generator[Reply, None, None]:
         # One that is still loading is spared, or calls with short deadlines would never get one.
         worker.is_ready = worker.is_ready or isinstance(messages.read(worker.replies), End)
@@ -127,13 +127,13 @@ class Pool:
             lease.is_busy = True
         # A worker that has died shows in the read below.
         with suppress(BrokenPipeError):
-            messages.write(worker.jobs, job)
+            messages.write(worker.calls, call)
         while isinstance(message := messages.read(worker.replies), Reply):
             yield message
         if not isinstance(message, End):
             status = worker.stop()
             failure = lease.failure or (SHUTTING_DOWN if self._closed else None)
-            raise CallError(failure or self._crashes.explain(job, status))
+            raise CallError(failure or self._crashes.explain(call, status))
         with self._changed:
             lease.is_busy = lease.failure is not None
         if message.failure:

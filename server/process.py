@@ -34,7 +34,7 @@ class WorkerProcess:
                 own = os.getpriority(os.PRIO_PROCESS, 0)
                 os.setpriority(os.PRIO_PROCESS, self.process.pid, own + niceness)
         assert self.process.stdin and self.process.stdout
-        self.jobs, self.replies = self.process.stdin, self.process.stdout
+        self.calls, self.replies = self.process.stdin, self.process.stdout
         if sys.platform == "linux":
             import fcntl
 
@@ -42,13 +42,13 @@ class WorkerProcess:
             with suppress(OSError):
                 Path(f"/proc/{self.process.pid}/oom_score_adj").write_text("1000")
             # A message that fits its pipe crosses without the two ends taking turns.
-            for pipe in (self.jobs, self.replies):
+            for pipe in (self.calls, self.replies):
                 with suppress(OSError):
                     fcntl.fcntl(pipe, fcntl.F_SETPIPE_SZ, _PIPE_BYTES)
 
     def stop(self) -> int:
         self.process.kill()
         with suppress(BrokenPipeError):
-            self.jobs.close()
+            self.calls.close()
         self.replies.close()
         return self.process.wait()

@@ -1,4 +1,4 @@
-"""A worker process: `python -m gridloop.server.worker ROLE PARENT_PID` answers jobs on stdin."""
+"""A worker process: `python -m gridloop.server.worker ROLE PARENT_PID` answers calls on stdin."""
 
 import gc
 import os
@@ -9,15 +9,16 @@ from contextlib import suppress
 
 from gridloop.client.services.tracing import adopt_trace
 from gridloop.server import messages
-from gridloop.server.lifetime import die_with
+from gridloop.server.lifetime import die_with, stop_signals
 from gridloop.server.logs import logging_as
 from gridloop.server.memory import keep_freed_memory, share_one_heap
 from gridloop.server.messages import End, Reply, WorkerCall
 
 
 def main(role: str, parent_pid: int) -> None:
-    # A terminal sends Ctrl-C to the whole group, and the service decides what stops when.
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    # A terminal or a supervisor signals the whole group, and the service decides what stops when.
+    for number in stop_signals():
+        signal.signal(number, signal.SIG_IGN)
     die_with(parent_pid)
     keep_freed_memory()
     # Whatever a solver prints must go to the log, not into the replies.
@@ -27,11 +28,11 @@ def main(role: str, parent_pid: int) -> None:
     from gridloop.server.failures import describe
 
     messages.write(replies, End())
-    while isinstance(job := messages.read(sys.stdin.buffer), WorkerCall):
-        adopt_trace(job.trace_id)
+    while isinstance(call := messages.read(sys.stdin.buffer), WorkerCall):
+        adopt_trace(call.trace_id)
         end = End()
         try:
-            run(job, lambda reply: messages.write(replies, reply))
+            run(call, lambda reply: messages.write(replies, reply))
         except BrokenPipeError:
             raise
         except Exception as error:

@@ -37,14 +37,14 @@ def control(requests: Iterable[bytes], *, metered: bool) -> Generator[Reply, Non
             yield _answer(stream, request, metered)
 
 
-def run(job: WorkerCall, send: Callable[[Reply], None]) -> None:
-    """A live worker's job: a `Dispatch`, or the first or a further request of its one stream."""
-    if job.method == "Dispatch":
-        send(dispatch(job.request))
+def run(call: WorkerCall, send: Callable[[Reply], None]) -> None:
+    """A live worker's call: a `Dispatch`, or the first or a further request of its one stream."""
+    if call.method == "Dispatch":
+        send(dispatch(call.request))
         return
-    if job.method == "Open":
+    if call.method == "Open":
         _streams[:] = [Stream()]
-    send(_answer(_streams[0], job.request, metered=True))
+    send(_answer(_streams[0], call.request, metered=True))
 
 
 def is_large_stream(opening: bytes) -> bool:

@@ -13,8 +13,8 @@ from gridloop.v1.ems_pb2 import DispatchRequest, SimulateRequest
 _BOUNDS_SECONDS = np.array(SOLVE_BOUNDS_SECONDS)
 
 
-def run(job: WorkerCall, send: Callable[[Reply], None]) -> None:
-    for response, work in calls.simulate(parse(SimulateRequest, job.request)):
+def run(call: WorkerCall, send: Callable[[Reply], None]) -> None:
+    for response, work in calls.simulate(parse(SimulateRequest, call.request)):
         send(Reply(response.SerializeToString(), summarise(work)))
 
 

@@ -20,29 +20,29 @@ from gridloop.v1.planner_pb2 import (
 from gridloop.v1.study_pb2 import Study
 
 
-def run(job: WorkerCall, send: Callable[[Reply], None]) -> None:
+def run(call: WorkerCall, send: Callable[[Reply], None]) -> None:
     def relay(response: Message) -> None:
         send(Reply(response.SerializeToString()))
 
-    if job.method == "CheckStudy":
-        calls.check(parse(Study, job.request))
+    if call.method == "CheckStudy":
+        calls.check(parse(Study, call.request))
         return
-    with EmsClient(job.ems_address) as ems:
+    with EmsClient(call.ems_address) as ems:
         # A plan first needs the EMS after the bound, which is too late to learn that it is down.
         ems.check_reachable()
-        if job.method == "Plan":
-            _plan(parse(PlanRequest, job.request), ems, send)
-        elif job.method == "RunJob":
+        if call.method == "Plan":
+            _plan(parse(PlanRequest, call.request), ems, send)
+        elif call.method == "RunJob":
             from gridloop.server.jobs.work import stored_plan
 
-            with stored_plan(job.request, ems) as (request, cache):
+            with stored_plan(call.request, ems) as (request, cache):
                 _plan(request, cache, send)
-        elif job.method == "PlanDistribution":
-            calls.plan_distribution(parse(PlanDistributionRequest, job.request), ems, relay)
-        elif job.method == "PlanTransmission":
-            calls.plan_transmission(parse(PlanTransmissionRequest, job.request), ems, relay)
+        elif call.method == "PlanDistribution":
+            calls.plan_distribution(parse(PlanDistributionRequest, call.request), ems, relay)
+        elif call.method == "PlanTransmission":
+            calls.plan_transmission(parse(PlanTransmissionRequest, call.request), ems, relay)
         else:
-            _evaluate(parse(EvaluateRequest, job.request), ems, send)
+            _evaluate(parse(EvaluateRequest, call.request), ems, send)
 
 
 def _plan(request: PlanRequest, ems: Simulator, send: Callable[[Reply], None]) -> None:

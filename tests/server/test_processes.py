@@ -49,6 +49,18 @@ def test_sigterm_reports_not_serving_and_exits_cleanly():
         assert all(map(is_gone, workers))
 
 
+@pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGHUP"])
+def test_a_worker_leaves_it_to_the_service_to_stop_on_a_signal(ems, name):
+    """A terminal or a supervisor signals the whole group, and calls have a grace period."""
+    with EmsClient(ems.address) as client:
+        request = SimulateRequest(study=small_study(steps=1))
+        list(client.simulate(request))
+        (worker,) = ems.workers("ems")
+        worker.send_signal(getattr(signal, name))
+        list(client.simulate(request))
+    assert ems.workers("ems") == [worker]
+
+
 def test_a_solving_worker_dies_with_a_killed_service():
     with serve("ems", "--workers", "1") as (ems,), open_channel(ems.address) as channel:
         stub = EmsServiceStub(channel)
