@@ -80,20 +80,20 @@ class BusPrograms:
         self, offers: Array, peaks: PeakGrid | None, reservoir: Reservoir, share: float, levels: int
     ) -> DynamicProgram:
         means = self._stages.means
-        stages = np.zeros((self._stages.count, 6))
+        stages = np.zeros((self._stages.count, 8))
         stages[:, layout.CHARGE_KW] = means(reservoir.charge_kw) / share
         stages[:, layout.DISCHARGE_KW] = means(reservoir.discharge_kw) / share
         stages[:, layout.COST_PER_KWH] = reservoir.cost_per_kwh
         stages[:, layout.PERSISTENCE] = self.chain.persistence
+        stages[:, layout.RETENTION] = reservoir.retention**self._stages.steps_each
+        stages[:, layout.HOURS] = self.hours
         for export in (one.export for one in self.bus.roles.supplies if one.export):
             price = stages[:, layout.EXPORT_PRICE] = means(export.price_per_kwh)
             stages[:, layout.EXPORT_KW] = means(export.kw) * (price > 0)
-        store = np.empty(5)
+        store = np.empty(3)
         store[layout.ROOM_KWH] = reservoir.room_kwh / share
         store[layout.CHARGE_EFFICIENCY] = reservoir.charge_efficiency
         store[layout.DISCHARGE_EFFICIENCY] = reservoir.discharge_efficiency
-        store[layout.RETENTION] = reservoir.retention**self._stages.steps_each
-        store[layout.HOURS] = self.hours
         cheapest = float(np.median(offers[:, 0, layout.PRICE])) - reservoir.cost_per_kwh
         leftover = max(cheapest, 0.0) * reservoir.discharge_efficiency / 2
         return DynamicProgram(self.chain, offers, stages, store, levels, peaks, leftover)

@@ -61,7 +61,7 @@ def _stage_cost(
     Fills `pieces` with each piece's kWh and cost per kWh. Returns their number, and the change and
     the cost at which they begin.
     """
-    hours, into, out = store[HOURS], store[CHARGE_EFFICIENCY], store[DISCHARGE_EFFICIENCY]
+    hours, into, out = stage[HOURS], store[CHARGE_EFFICIENCY], store[DISCHARGE_EFFICIENCY]
     discharge_kw = min(stage[DISCHARGE_KW], max(net_kw + stage[EXPORT_KW], 0.0))
     least, most = net_kw - discharge_kw, net_kw + stage[CHARGE_KW]
     cost, count = stage[COST_PER_KWH] * discharge_kw * hours, 0
@@ -116,22 +116,87 @@ def _at(values: Array, place: float) -> float:
 
 
 @_inner
-def _make_convex(values: Array, lengths: Array, slopes: Array) -> None:
+def _make_convex(values: Array) -> None:
     """Take the lower convex hull, as if the peak could also rise to between two of its grid."""
-    count = 0
-    for index in range(len(values) - 1):
-        length, slope = 1.0, values[index + 1] - values[index]
-        while count and slope < slopes[count - 1]:
-            count -= 1
-            total = length + lengths[count]
-            length, slope = total, (slope * length + slopes[count] * lengths[count]) / total
-        lengths[count], slopes[count] = length, slope
-        count += 1
-    index = 0
-    for piece in range(count):
-        for _ in range(int(lengths[piece])):
-            values[index + 1] = values[index] + slopes[piece]
+    index, last = 1, len(values) - 1
+    rounding = 1e-13 * (abs(values[0]) + abs(values[last]))
+    while index < last:
+        low, high = index - 1, index + 1
+        if values[low] + values[high] >= 2 * values[index] - rounding:
             index += 1
+            continue
+        # Widen a chord over the bulge until it is tangent at both ends.
+        while True:
+            slope = (values[high] - values[low]) / (high - low)
+            if low and values[low] - values[low - 1] > slope + rounding:
+                low -= 1
+            elif high < last and values[high + 1] - values[high] < slope - rounding:
+                high += 1
+            else:
+                break
+        for inner in range(low + 1, high):
+            values[inner] = values[low] + (inner - low) * slope
+        index = high
+
+
+@_inner
+def _expect(chances: Array, later: Array, expected: Array) -> None:
+    """Sum the rows of `later` by their chances. Two at a time halves the passes over the sum."""
+    for cell in range(len(expected)):
+        expected[cell] = 0.0
+    for first in range(0, len(chances), 2):
+        second = min(first + 1, len(chances) - 1)
+        one, other = chances[first], chances[second] * (second - first)
+        if one + other > 0:
+            for cell in range(len(expected)):
+                expected[cell] += one * later[first, cell] + other * later[second, cell]
+
+
+@_inner
+def _piece(pieces: Array, index: int, count: int, spacing: float) -> tuple[float, float]:
+    """Its length in levels, and its cost for each. Past the last piece, nothing."""
+    return (pieces[0, index] / spacing, pieces[1, index] * spacing) if index < count else (0.0, 0.0)
+
+
+@_inner
+def _best_moves(
+    ahead: Array,
+    pieces: Array,
+    count: int,
+    spacing: float,
+    retention: float,
+    change: float,
+    cost: float,
+    work: Array,
+) -> None:
+    """`_best_move` from every level. `work` gets where each ends, in levels, and what it costs.
+
+    The loops are so short that starting them takes most of the time, so three pieces share one.
+    """
+    places, costs, start = work[0], work[1], change / spacing
+    length0, slope0 = _piece(pieces, 0, count, spacing)
+    length1, slope1 = _piece(pieces, 1, count, spacing)
+    length2, slope2 = _piece(pieces, 2, count, spacing)
+    target0 = target1 = target2 = 0
+    for level in range(len(ahead) - 1):
+        worth = ahead[level] - ahead[level + 1]
+        target0 += worth > slope0
+        target1 += worth > slope1
+        target2 += worth > slope2
+    for level in range(len(ahead)):
+        place = retention * level + start
+        more0 = min(max(target0 - place, 0.0), length0)
+        more1 = min(max(target1 - place - more0, 0.0), length1)
+        more2 = min(max(target2 - place - more0 - more1, 0.0), length2)
+        places[level] = place + more0 + more1 + more2
+        costs[level] = cost + more0 * slope0 + more1 * slope1 + more2 * slope2
+    for piece in range(3, count):
+        length, slope = _piece(pieces, piece, count, spacing)
+        target = _target_kwh(ahead, 1.0, slope)
+        for level in range(len(ahead)):
+            more = min(max(target - places[level], 0.0), length)
+            places[level] += more
+            costs[level] += more * slope
 
 
 @_compiled
@@ -158,49 +223,34 @@ def recurse(
     """
     errors, peaks, levels = values.shape
     spacing, cells = store[ROOM_KWH] / (levels - 1), peaks * levels
-    after, costs = work[0], work[1]
+    places, costs = work[0], work[1]
     for stage in range(end - 1, first - 1, -1):
         expected = kept[stage - first] if stage - first < len(kept) else scratch
         flat, later = expected.reshape(errors, cells), values.reshape(errors, cells)
         for error in range(errors):
-            for cell in range(cells):
-                flat[error, cell] = 0.0
-            for following in range(errors):
-                chance = transitions[moves[stage], error, following]
-                if chance > 0:
-                    for cell in range(cells):
-                        flat[error, cell] += chance * later[following, cell]
+            _expect(transitions[moves[stage], error], later, flat[error])
+        own, retention = stages[stage], stages[stage, RETENTION]
         for error in range(errors):
+            kw, count, change, cost = net_kw[stage, error], 0, 0.0, 0.0
             for peak in range(peaks - 1, -1, -1):
-                count, change, cost = _stage_cost(
-                    net_kw[stage, error],
-                    peaks_kw[peak],
-                    offers[stage],
-                    stages[stage],
-                    store,
-                    pieces,
-                )
-                ahead = expected[error, peak]
+                # Peaks that this stage cannot reach all give it the same cost.
+                if peak == peaks - 1 or peaks_kw[peak] < kw + own[CHARGE_KW]:
+                    count, change, cost = _stage_cost(
+                        kw, peaks_kw[peak], offers[stage], own, store, pieces
+                    )
+                ahead, found = expected[error, peak], values[error, peak]
+                _best_moves(ahead, pieces, count, spacing, retention, change, cost, work)
                 for level in range(levels):
-                    after[level], costs[level] = store[RETENTION] * level * spacing + change, cost
-                for piece in range(count):
-                    kwh, slope = pieces[0, piece], pieces[1, piece]
-                    target = _target_kwh(ahead, spacing, slope)
-                    for level in range(levels):
-                        more = min(max(target - after[level], 0.0), kwh)
-                        after[level] += more
-                        costs[level] += more * slope
-                for level in range(levels):
-                    values[error, peak, level] = costs[level] + _at(ahead, after[level] / spacing)
+                    found[level] = costs[level] + _at(ahead, places[level])
                 # A higher peak may always be accepted: the bill at the end charges for it.
                 if peak < peaks - 1:
                     raised = 0
                     for level in range(levels):
                         higher = values[error, peak + 1, level]
-                        raised += higher < values[error, peak, level]
-                        values[error, peak, level] = min(values[error, peak, level], higher)
+                        raised += higher < found[level]
+                        found[level] = min(found[level], higher)
                     if 0 < raised < levels:
-                        _make_convex(values[error, peak], after, costs)
+                        _make_convex(found)
 
 
 @_inner
@@ -263,7 +313,7 @@ def follow_policy(
     values = work[0, : kept.shape[3]]
     for stage, kw in enumerate(measured_kw):
         _by_level(kept[stage], _place(net_kw[stage], kw), 0.0, values)
-        start_kwh = store[RETENTION] * stored_kwh
+        start_kwh = stages[stage, RETENTION] * stored_kwh
         stored_kwh, _ = _best_move(
             values, start_kwh, kw, 0.0, offers[stage], stages[stage], store, pieces
         )
@@ -307,7 +357,7 @@ def marginal_values(
             present_kw = _at(net_kw[stage], error)
             if stage == period_end:
                 peak = paid_kw = 0.0
-        best, start_kwh, trial = np.inf, store[RETENTION] * stored_kwh, peak
+        best, start_kwh, trial = np.inf, stages[stage, RETENTION] * stored_kwh, peak
         while trial <= peaks - 1:
             _by_level(kept[stage], error, trial, values)
             peak_kw = max(_at(peaks_kw, trial), paid_kw)

@@ -51,7 +51,8 @@ class DynamicProgram:
         return part if goes_on else replace(part, leftover_price=0.0)
 
     def _part(self, stages: slice) -> "DynamicProgram":
-        chain = replace(self.chain, kw=self.chain.kw[stages], moves=self.chain.moves[stages])
+        whole = self.chain
+        chain = NetLoadChain(whole.kw[stages], whole.persistence[stages], whole.transitions)
         return replace(self, chain=chain, offers=self.offers[stages], stages=self.stages[stages])
 
     def solve(

@@ -20,6 +20,7 @@ from gridloop.ems.cost_to_go.bus import (
     Errors,
 )
 from gridloop.ems.cost_to_go.curves import CostToGo, Curve, Term
+from gridloop.ems.cost_to_go.merging import with_far_hours_merged
 from gridloop.ems.cost_to_go.merit_order import MeritOrder
 from gridloop.ems.cost_to_go.offers import stage_offers
 from gridloop.ems.cost_to_go.peaks import BillingPeriod
@@ -84,15 +85,12 @@ class CostToGoBuilder:
     ) -> None:
         result, weight = self.result, charge_share * self._scale
         level_slopes = result.levels[reservoir.name].slopes if reservoir.name else np.zeros(1)
-        add_slopes = (
-            self._ending(program)
-            .from_stage(self._first, self._end)
-            .solve(
-                level_slopes[bool(reservoir.backup_kwh) :],
-                result.peaks[charge].slopes if charge else np.zeros(1),
-                weight * reservoir.weight * reservoir.bus_kwh_per_kwh,
-                weight * share,
-            )
+        wanted = self._ending(program).from_stage(self._first, self._end)
+        add_slopes = with_far_hours_merged(wanted).solve(
+            level_slopes[bool(reservoir.backup_kwh) :],
+            result.peaks[charge].slopes if charge else np.zeros(1),
+            weight * reservoir.weight * reservoir.bus_kwh_per_kwh,
+            weight * share,
         )
         kwh_per_kwh = reservoir.bus_kwh_per_kwh / share
         result.terms.append(

@@ -1,12 +1,12 @@
 """What the controller gains from knowing the cost to go, against arithmetic and brute force."""
 
-from itertools import product
+from itertools import combinations, product
 
 import numpy as np
 import pytest
 from pytest import approx
 
-from gridloop.ems.cost_to_go import layout
+from gridloop.ems.cost_to_go import kernel, layout
 from gridloop.ems.cost_to_go.program import DynamicProgram
 from gridloop.ems.cost_to_go.uncertainty import NetLoadChain
 from gridloop.v1.ems_pb2 import State
@@ -29,12 +29,11 @@ def test_the_recursion_agrees_with_trying_every_move(seed):
     offers = np.array(
         [[[4, price, layout.PLAIN], [1e9, 2, layout.PLAIN]] for price in prices], float
     )
-    stages = np.zeros((count, 6))
+    stages = np.ones((count, 8))
     stages[:, [layout.CHARGE_KW, layout.DISCHARGE_KW, layout.COST_PER_KWH]] = 3, 3, 0.02
-    chain = NetLoadChain(net, np.zeros(count), np.zeros(count, np.int64), moves)
-    program = DynamicProgram(
-        chain, offers, stages, np.array([8.0, 1, 1, 1, 1]), levels, None, 0.0, 1
-    )
+    stages[:, [layout.EXPORT_KW, layout.EXPORT_PRICE]] = 0
+    chain = NetLoadChain(net, np.zeros(count), moves)
+    program = DynamicProgram(chain, offers, stages, np.array([8.0, 1, 1]), levels, None, 0.0, 1)
 
     # Whole kWh and no losses put every kink on the grid, so brute force is exact.
     value = np.zeros((3, levels))
@@ -50,6 +49,16 @@ def test_the_recursion_agrees_with_trying_every_move(seed):
     marginal_values = program.solve(slopes, np.zeros(1), 1.0, 1.0)
     marginal_values(0, 0, 0.0, False, 0.0, 0.0)
     np.testing.assert_allclose(slopes, np.diff((moves[0] @ value)[1]), atol=1e-9)
+
+
+def test_the_hull_is_the_lowest_of_all_chords():
+    for values in np.random.default_rng(0).normal(size=(200, 9)) + 0.2 * np.arange(-4, 5) ** 2:
+        chords = [
+            np.interp(range(9), [low, high], values[[low, high]], np.inf, np.inf)
+            for low, high in combinations(range(9), 2)
+        ]
+        kernel._make_convex.py_func(values)
+        assert values == approx(np.min(chords, axis=0))
 
 
 def test_a_two_hour_horizon_still_trades_over_the_day():
