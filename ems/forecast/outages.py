@@ -28,12 +28,10 @@ class Outages:
 
     @staticmethod
     def of(site: Site, step: int, measured: Table) -> "Outages":
-        hidden = {Knowledge.SURPRISE}
-        if not settings.has_perfect_forecast(site):
-            hidden.add(Knowledge.UNSTATED)
         now, usual, count, end_step = {}, {}, length(measured), 0
         for key, series in site.inputs.items():
-            if series.knowledge in hidden:
+            is_forecast = series.knowledge is Knowledge.FORECAST
+            if not is_forecast and not settings.is_foreseen(site, series):
                 shares = _in_quarters(measured[key])
                 now[key] = float(shares[0])
                 usual[key] = max(now[key], float(_in_quarters(series.values.max())))

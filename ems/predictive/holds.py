@@ -145,7 +145,7 @@ def _manual_course(store: Store, kw: float, holds: Sequence[Hold], program: Prog
         lowest = np.where(hold.cover[: course.shape[1]] > 0, hold.low, lowest)
     wanted = np.clip(kw + course, -store.charge_kw, store.discharge_kw)
     for step, share in enumerate(program.share[0].tolist()):
-        own, hours = replace(store, retention=store.retention**share), share * program.step_hours
+        own, hours = store.for_share(share), share * program.step_hours
         full_kw = own.kw_between(level, store.floor_kwh + store.room_kwh, hours)
         empty_kw = own.kw_between(level, lowest[0, step], hours)
         course[0, step] = min(max(wanted[0, step], min(full_kw, 0.0)), max(empty_kw, 0.0))

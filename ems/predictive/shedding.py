@@ -24,7 +24,7 @@ def metered_kw(
     Load that the grid could not serve, or only for more than it is worth, is left out. In an outage
     it bears the charge directly instead, so that no store is saved for a later peak at its expense.
     """
-    grid = next(supply for supply in roles.supplies if supply.export)
+    grid = roles.grid
     price, can_import = grid.cost_with_carbon(carbon_price_per_kg), np.greater(grid.kw, 0)
     in_outage = ~can_import & (grid.rated_kw > 0)
     per_kwh = meter.charge.energy_scale * meter.charge.per_kw.prices.max() / program.hours

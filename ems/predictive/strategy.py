@@ -46,7 +46,7 @@ class Predictive:
         self._price = costs.usual_price(site)
         self._valuer = Valuer(site, design, self._usage, self._price)
         self._tanks = fuel_tanks(site, design)
-        roles = site.roles(site.inputs_at(np.array([0])), design)
+        roles = site.nameplate_of(design)
         self._short_width = _short_width(site, roles)
         # Nothing that one step does bears on another, so a forecast would change no setpoint.
         self._steps_stand_alone = self._short_width == 1 and not (

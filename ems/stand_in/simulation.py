@@ -85,7 +85,7 @@ def _dispatch(site: Site, roles: Roles, kwh: Array) -> Table:
     A rule keeps a backup and charges up to it, so each level is given as one. But it stores all
     surplus and sells nothing stored, so its charge is capped, and its sales are given as a load.
     """
-    (store,), grid = roles.stores, next((one for one in roles.supplies if one.export), None)
+    (store,), grid = roles.stores, roles.grid if site.grid else None
     store = replace(store, backup_kwh=store.backup_kwh + kwh[1:])
     if not (grid and grid.export):
         return dispatch_roles(site, replace(roles, stores=[store]), site.series, None).table
