@@ -83,15 +83,14 @@ def is_feasible(model: pywraplp.Solver, what: str) -> bool:
 def has_optimum(model: pywraplp.Solver, row_senses: Array, what: str) -> bool:
     """As `is_feasible`, for a minimum that must be the least.
 
-    Where the duals do not prove it, the model is solved again from cold.
+    Where the duals do not prove it, the model is solved again from cold, and then it is a failure.
     """
     if not is_feasible(model, what):
         return False
-    for how in (COLD, FRESH):
-        if duals_prove_minimum(model, row_senses):
-            break
-        if model.Solve(how) != OPTIMAL:
-            return is_feasible(model, what)
+    retries = iter((COLD, FRESH))
+    while not duals_prove_minimum(model, row_senses):
+        if not any(model.Solve(how) == OPTIMAL for how in retries):
+            raise SolverError(f"the solver could not prove {what}")
     return True
 
 
