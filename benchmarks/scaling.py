@@ -5,15 +5,16 @@ import re
 import statistics
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from typing import Any
 from urllib.request import ProxyHandler, build_opener
 
 import numpy as np
 
-from benchmarks.comparisons import Comparison, time_simulation, typical
+from benchmarks.comparisons import Comparison, in_turns, time_simulation, typical
 from benchmarks.processes import Usage, family_peaks_mb, own_peaks_mb, run
 from benchmarks.rules import random_designs
 from gridloop.client import EmsClient, read_study
@@ -85,7 +86,7 @@ def steps(study_file: Path, repeats: int) -> Comparison:
     count = site.calendar.steps
     longer = at_steps(study, np.arange(FACTOR * count) % count)
     longer.time.steps = FACTOR * count
-    large, usual = _time_year(longer, repeats), _time_year(study, repeats)
+    large, usual = _time_years(longer, study, repeats)
     data_mb = 8e-6 * (FACTOR - 1) * count * (len(site.columns) + len(site.inputs))
     note = (
         f"The worker's peak memory grows by {large.peaks_mb[0] - usual.peaks_mb[0]:.0f} MB, "
@@ -99,14 +100,14 @@ def quarters(study_file: Path, repeats: int) -> Comparison:
     finer = at_steps(study, np.arange(4 * Site.from_study(study).calendar.steps) // 4)
     finer.time.step_minutes = (study.time.step_minutes or 60) // 4
     finer.time.ClearField("steps")
-    fine, usual = _time_year(finer, repeats), _time_year(study, repeats)
+    fine, usual = _time_years(finer, study, repeats)
     note = "Each value of the series holds for four steps."
     return Comparison("steps a quarter as long", "the study's own", fine, usual, note)
 
 
 def assets(study_file: Path, repeats: int) -> Comparison:
     study = read_study(study_file)
-    large, usual = _time_year(_split(study), repeats), _time_year(study, repeats)
+    large, usual = _time_years(_split(study), study, repeats)
     note = "Each asset is split into ten that differ in cost or profile, so none are twins."
     return Comparison(f"{FACTOR} times the assets", "the usual size", large, usual, note)
 
@@ -124,16 +125,26 @@ def help_time(_: Path, repeats: int) -> Comparison:
     return Comparison("gridloop --help", "importing NumPy", ours, peer, note)
 
 
-def _time_year(study: Study, repeats: int) -> Usage:
-    """On a worker of its own, so that the peak memory is this study's."""
-    request = SimulateRequest(study=study)
-    with _ems(1) as (ems, _):
+def _time_years(larger: Study, usual: Study, repeats: int) -> tuple[Usage, Usage]:
+    """In turns, and each on a worker of its own, so that the peak memory is that study's."""
+
+    def side(stack: ExitStack, study: Study) -> Callable[[], tuple[Usage, dict[str, Any]]]:
+        others = family_peaks_mb(os.getpid()).keys()
+        ems, _ = stack.enter_context(_ems(1))
         first_day = at_steps(study, np.arange(24))
         first_day.time.ClearField("steps")
         time_simulation(ems, SimulateRequest(study=first_day))
-        seconds = statistics.median(time_simulation(ems, request) for _ in range(repeats))
-        peaks_mb = family_peaks_mb(os.getpid())
-        return Usage(seconds, tuple(mb for pid, mb in peaks_mb.items() if pid != os.getpid()))
+        (worker,) = family_peaks_mb(os.getpid()).keys() - others
+
+        def year() -> tuple[Usage, dict[str, Any]]:
+            seconds = time_simulation(ems, SimulateRequest(study=study))
+            return Usage(seconds, (family_peaks_mb(os.getpid())[worker],)), {}
+
+        return year
+
+    with ExitStack() as stack:
+        first, _, second, _ = in_turns(side(stack, larger), side(stack, usual), repeats)
+    return first, second
 
 
 def _split(study: Study) -> Study:
