@@ -269,7 +269,7 @@ def monte_carlo(study, levels, hours, stores_first, draws=4000):
 @pytest.mark.slow
 def test_the_chain_agrees_with_a_monte_carlo_simulation(seed, stores_first):
     plant, design, table = run(study := varied(seed))
-    found = _by_chain(island_of(plant, design, table), 12, 36, stores_first)
+    found = _by_chain(island_of(plant, design, table), 12, 36, stores_first, False)
     drawn = monte_carlo(study, table["battery.kwh"], 36, stores_first)
     assert found.curve[0] > 0.8 > 0.6 > found.curve[-1]
     assert found.curve[11] > 0.05

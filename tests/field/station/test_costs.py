@@ -68,6 +68,7 @@ def recorded(running):
     """The page's trend, once the history has all the rounds."""
     rounds = running.second // running.config.period_seconds
     wait_until(lambda: running.station.historian.revision >= rounds)
+    wait_until(lambda: ask(running, "/state").status == 200)
     wait_until(lambda: ask(running, "/state").data["time"] == running.cycle.time.timestamp())
     return ask(running, "/trend").data
 
