@@ -5,6 +5,9 @@ from typing import Any, TypeVar, cast
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
+# With fewer steps, the simplex method has bounded a plan before Numba has loaded.
+FEWEST_STEPS = 1_400
+
 
 def compile_cached(function: _Function, **options: Any) -> _Function:
     """The function compiled with Numba's options, and cached on disk where that can be written.

@@ -1,7 +1,7 @@
 """The upper level's objective function: a design's costs under the real EMS."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import Executor
+from concurrent.futures import Executor, Future
 from dataclasses import replace
 from functools import partial
 from itertools import groupby
@@ -48,11 +48,17 @@ class Evaluator:
         # First years by scenario, of the best candidate and the last one asked for: a search
         # tries too many to keep them all. Any that there is no room for are simulated again.
         self._kept: dict[Candidate, dict[str, Table]] = {}
+        self._begun: tuple[Candidate, Future[list[tuple[CaseRun, Table]]]] | None = None
 
     @property
     def best(self) -> DesignCosts:
         assert self._best, "nothing has been evaluated"
         return self._best
+
+    def begin(self, candidate: Candidate) -> None:
+        """Start a candidate's first run, for a later `evaluate` to take up."""
+        running = self._threads.submit(self._run, [candidate], self.cases[0], keep=True)
+        self._begun = candidate, running
 
     def evaluate(self, candidates: Sequence[Candidate]) -> list[DesignCosts]:
         """The costs of each candidate, simulating those that are new."""
@@ -63,10 +69,14 @@ class Evaluator:
         # Which design is best is known only at the end, so each one's tables wait until then.
         firsts = [case.scenario for case in self.cases if case.year == 1]
         wanted = firsts[: self._allowance.most_tables // max(len(new), 1)]
-        done = self._threads.map(
-            lambda task: self._run(*task, keep=task[1].year == 1 and task[1].scenario in wanted),
-            tasks,
-        )
+        begun, self._begun = self._begun, None
+
+        def run(batch: list[Candidate], case: Case) -> list[tuple[CaseRun, Table]]:
+            if begun and batch == [begun[0]] and case is self.cases[0]:
+                return begun[1].result()
+            return self._run(batch, case, keep=case.year == 1 and case.scenario in wanted)
+
+        done = self._threads.map(lambda task: run(*task), tasks)
         by_candidate = (
             one for _ in batches for one in zip(*(next(done) for _ in self.cases), strict=True)
         )

@@ -113,8 +113,23 @@ class DesignSpace:
 
     def owning_cost(self, sizes: Array) -> float:
         """The least annual cost of owning a design, its fixed sizes included."""
-        pairs = zip(self.segments, sizes.tolist(), strict=True)
-        return self.fixed_owning + sum(segment_at(own, size).owning.at(size) for own, size in pairs)
+        return float(self.owning_costs(sizes[None])[0])
+
+    def owning_costs(self, points: Array) -> Array:
+        """The same for each row of sizes."""
+        costs = np.full(len(points), self.fixed_owning, float)
+        for (highs, lines), sizes in zip(self._owning_lines, points.T, strict=True):
+            intercept, slope = lines[np.searchsorted(highs[:-1], sizes)].T
+            costs += intercept + slope * sizes
+        return costs
+
+    @cached_property
+    def _owning_lines(self) -> list[tuple[Array, Array]]:
+        """By size: where each of its segments ends, and the line of its cost."""
+        return [
+            (np.array([one.high for one in own]), np.array([one.owning for one in own]))
+            for own in self.segments
+        ]
 
     def uses(self, sizes: Array) -> Array:
         """What each size takes of each resource, with a row for each resource."""

@@ -1,8 +1,8 @@
 """Benders decomposition of the sizing problem under perfect foresight, which bounds cost below.
 
-The master problem chooses the sizes. With those fixed, each case is a linear subproblem that stays
-warm, and its duals give an optimality cut. That is several times faster than one program with the
-sizes in it, and every round proves a bound. A trust region keeps the iterates close together.
+The master problem chooses the sizes. With those fixed, each case is a linear subproblem, and its
+duals give an optimality cut. That is several times faster than one program with the sizes in it,
+and every round proves a bound. A trust region keeps the iterates close together.
 """
 
 from collections.abc import Callable, Sequence

@@ -47,8 +47,13 @@ class BendersMaster:
 
     def at(self, sizes: Array) -> float:
         """The lower bound on the annual cost of these sizes."""
-        running = (np.array(self._cuts) @ np.append(1.0, sizes)).max(axis=0).sum()
-        return float(running + self._space.owning_cost(sizes))
+        return float(self.at_each(sizes[None])[0])
+
+    def at_each(self, points: Array) -> Array:
+        """The same for each row of sizes."""
+        planes = np.array(self._cuts)
+        running: Array = (planes[..., :1] + planes[..., 1:] @ points.T).max(axis=0).sum(axis=0)
+        return running + self._space.owning_costs(points)
 
     def minimise(self, low: Array, high: Array, tilt: Array | None = None) -> tuple[Array, float]:
         """The feasible sizes in a box at which the bound is lowest, and a value that none is below.

@@ -10,12 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gridloop.model.compiling import FEWEST_STEPS
 from gridloop.model.lp.program import Program, Row
 from gridloop.model.series import Array
 from gridloop.planner.bound.soft_program import SoftProgram, Solution
 
-# With fewer steps, the simplex method is done before Numba has loaded.
-_FEWEST_STEPS = 1_400
 _MOST_PRICES, _ROUNDING = 60, 1e-10
 
 
@@ -63,7 +62,7 @@ class OneStore:
             len(written.rows) * steps,
             len(written.columns) * steps,
         )
-        if not is_plain or steps < _FEWEST_STEPS or len(program.counts) > 1 or matrix.lower.any():
+        if not is_plain or steps < FEWEST_STEPS or len(program.counts) > 1 or matrix.lower.any():
             return None
         if not (layout := _layout_of(written)):
             return None
@@ -115,16 +114,19 @@ class OneStore:
 
     def _dispatch(self, costs: Array, upper: Array, limits: Array) -> tuple[Array, Array]:
         """The values and the duals under these costs. The bounds are by column or row, and step."""
-        from gridloop.planner.bound.store_schedule import Bus, Store, schedule
+        from gridloop.planner.bound.store_schedule import BusOffers, StoreTerms, schedule
 
         layout, by_column = self._layout, costs.reshape(upper.shape)
-        store = Store(
-            *upper[[layout.charge, layout.discharge, layout.stored]],
-            *by_column[[layout.charge, layout.discharge]],
-            limits[layout.level],
-            layout.retention,
-            layout.kwh_in,
-            layout.kwh_out,
+        store = StoreTerms(
+            charge_kw=upper[layout.charge],
+            discharge_kw=upper[layout.discharge],
+            room_kwh=upper[layout.stored],
+            charge_cost=by_column[layout.charge],
+            discharge_cost=by_column[layout.discharge],
+            inflow_kwh=limits[layout.level],
+            retention=layout.retention,
+            kwh_in=layout.kwh_in,
+            kwh_out=layout.kwh_out,
         )
         kw, load_kw = upper[layout.offers] * np.abs(self._kw_each), limits[layout.balance]
         # An offer with no limit gets one that it cannot reach.
@@ -134,7 +136,7 @@ class OneStore:
             kw = np.where(is_finite, kw, 1 + np.abs(load_kw) + flows_kw)
         # What takes power, as an export does, is a load and an offer to do without it.
         takes = self._kw_each < 0
-        bus = Bus(load_kw + (kw * takes).sum(axis=0), kw, self._prices(costs))
+        bus = BusOffers(load_kw + (kw * takes).sum(axis=0), kw, self._prices(costs))
         best = schedule(bus, store)
 
         values, duals = np.zeros(upper.shape), np.zeros(limits.shape)

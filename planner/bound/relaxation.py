@@ -19,6 +19,7 @@ from gridloop.planner.economics.finance import CARBON, PRODUCTION_INCENTIVE, emi
 from gridloop.planner.economics.limits import YearlyLimit, yearly_limits
 from gridloop.planner.economics.ownership import incentive_paid, incentive_years
 from gridloop.planner.economics.starting_charge import program_with_make_up
+from gridloop.planner.memory.allowance import allowance
 
 # A limit may be broken, at this many times the dearest cost, so that every design has a cost and a
 # slope that leads back within the limits. Allowing it can only lower the bound. Where meeting a
@@ -107,7 +108,7 @@ class Relaxation:
             np.array([*ceilings, *(one.cap for one in capped)]) / self._hours,
             np.array(penalties + [one.weight * self._hours / self._unit for one in capped]),
         )
-        self._one_store = OneStore.of(self._program, program)
+        self._one_store = OneStore.of(self._program, program) if allowance().may_compile else None
         self._simplex: Simplex | None = None
 
     def raise_penalty(self, factor: float) -> None:

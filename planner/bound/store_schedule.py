@@ -8,7 +8,7 @@ from gridloop.model.series import Array
 from gridloop.planner.bound.store_kernel import run_forward, value_backward
 
 
-class Bus(NamedTuple):
+class BusOffers(NamedTuple):
     """The load in each step, and by offer and step the power and its price."""
 
     load_kw: Array
@@ -16,7 +16,7 @@ class Bus(NamedTuple):
     price: Array
 
 
-class Store(NamedTuple):
+class StoreTerms(NamedTuple):
     """level = retention * level before + inflow + kwh_in * charge - kwh_out * discharge"""
 
     charge_kw: Array
@@ -30,7 +30,7 @@ class Store(NamedTuple):
     kwh_out: float
 
 
-class Schedule(NamedTuple):
+class StoreSchedule(NamedTuple):
     """The dispatch in each step, and what a kW more on the bus or a kWh more stored would save."""
 
     offers_kw: Array
@@ -41,7 +41,7 @@ class Schedule(NamedTuple):
     stored_price: Array
 
 
-def schedule(bus: Bus, store: Store) -> Schedule:
+def schedule(bus: BusOffers, store: StoreTerms) -> StoreSchedule:
     """It is the optimum where no price is negative."""
     steps = len(bus.load_kw)
     order = np.argsort(bus.price, axis=0, kind="stable") * steps + np.arange(steps)
@@ -72,7 +72,8 @@ def schedule(bus: Bus, store: Store) -> Schedule:
 
     def marginal(at_kw: Array) -> Array:
         """The price of the offer that serves the last kW of a load."""
-        return price.take((edges[1:-1] < at_kw).sum(axis=0) * steps + np.arange(steps))
+        last: Array = price.take((edges[1:-1] < at_kw).sum(axis=0) * steps + np.arange(steps))
+        return last
 
     # The store's own bid and ask set the price, unless it is at the limit of its power.
     bid = stored_price * store.kwh_in - store.charge_cost
@@ -80,10 +81,10 @@ def schedule(bus: Bus, store: Store) -> Schedule:
     floor = np.where(least_kw > 0, marginal(least_kw), -np.inf)
     ceiling = np.where(most_kw < edges[-1], marginal(most_kw), np.inf)
     bus_price = marginal(bus.load_kw).clip(bid, ask).clip(floor, ceiling)
-    return Schedule(offers_kw, charge_kw, discharge_kw, kwh, bus_price, stored_price)
+    return StoreSchedule(offers_kw, charge_kw, discharge_kw, kwh, bus_price, stored_price)
 
 
-def _levels(pieces: Array, drain_kwh: Array, store: Store) -> tuple[Array, Array]:
+def _levels(pieces: Array, drain_kwh: Array, store: StoreTerms) -> tuple[Array, Array]:
     _, count, steps = pieces.shape
     problem = pieces, np.array([store.inflow_kwh, drain_kwh, store.room_kwh]), store.retention
     targets, ranges = np.zeros((count, steps)), np.empty((2, steps))

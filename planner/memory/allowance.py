@@ -47,6 +47,8 @@ class Allowance:
     most_solves: int = _UNLIMITED
     # Why not even one linear program can be solved, if so.
     solve_refusal: Problem | None = None
+    # Whether there is room for Numba, to bound a site with one store.
+    may_compile: bool = True
 
     def __post_init__(self) -> None:
         self._solves = threading.Semaphore(self.most_solves)

@@ -24,6 +24,8 @@ def allowance_for(site: Site, *, is_plan: bool) -> Allowance:
         raise StudyError([refusal])
     solve_refusal = _refusal(need, budget, need.solve)
     least = need.held + need.run + (0 if solve_refusal else need.solve)
+    may_compile = least + need.compiler <= _USABLE * budget.limit
+    least += need.compiler * may_compile
     # A lone case should stay in the solver even if that passes the target.
     wanted = max(_USABLE * budget.target, least + 3 * need.program)
     spare = int(min(wanted, _USABLE * budget.limit)) - least
@@ -41,7 +43,9 @@ def allowance_for(site: Site, *, is_plan: bool) -> Allowance:
     tables = 1 + further(2 * need.table, need.tables, 0.15)
     solves = 1 + further(need.solve, count_cores() - 1, 0.5)
     programs = Room(spare * steps // need.program)
-    return Allowance(Room(sites * steps), programs, tables, runs, solves, solve_refusal)
+    return Allowance(
+        Room(sites * steps), programs, tables, runs, solves, solve_refusal, may_compile
+    )
 
 
 def _refusal(need: MemoryEstimate, budget: MemoryBudget, solve: int) -> Problem | None:

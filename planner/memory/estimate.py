@@ -7,11 +7,12 @@ result with measured peaks.
 from dataclasses import dataclass
 
 from gridloop.model.choice import is_population_search
+from gridloop.model.compiling import FEWEST_STEPS
 from gridloop.model.resources import MB
 from gridloop.model.scenarios import every_series
 from gridloop.model.site import Site
 from gridloop.planner.economics.cases import ProjectYears
-from gridloop.planner.sizing.least_cost.effort import most_trials
+from gridloop.planner.sizing.least_cost.effort import ample_trials, most_trials
 
 _FLOAT = 8
 # The interpreter with gRPC, SciPy and the solver, and then Numba or pymoo where they are loaded.
@@ -34,6 +35,8 @@ class MemoryEstimate:
     """The bytes that a call takes, by what they are for."""
 
     libraries: int
+    # What the bound would load besides, for a site with one store, and can do without.
+    compiler: int
     # Held throughout: the request and what each scenario adds, and the totals of the designs tried.
     scenarios: int
     records: int
@@ -67,6 +70,7 @@ class MemoryEstimate:
         most = scenarios * study.finance.years if years.is_adaptive else initial
         is_front = is_plan and is_population_search(study)
         is_islanded = bool(site.grid or study.limits.survive.share)
+        has_one_store = len(site.nameplate.stores) == 1 and steps >= FEWEST_STEPS
         trials = _count_trials(site, initial, is_front) if is_plan else 1
         series = sum(len(one.values) > 1 for one in every_series(study))
         column = _FLOAT * steps
@@ -79,6 +83,7 @@ class MemoryEstimate:
             islands *= 2 + len(site.sizes)
         return MemoryEstimate(
             libraries=_LIBRARIES + _COMPILER * is_islanded + _SEARCHES * is_front,
+            compiler=_COMPILER * (has_one_store and not is_islanded),
             scenarios=_STUDY_COPIES * study.ByteSize() + aged + islands,
             # Few designs need more than twice the first years, and the baseline may need them all.
             records=(trials * min(2 * initial, most) + most) * _RECORD_PER_ASSET * assets,
@@ -106,5 +111,5 @@ def _count_trials(site: Site, cases: int, is_front: bool) -> int:
     trials = most_trials(site, cases, dimensions)
     if site.study.search.HasField("max_evaluations"):
         # A front spends them all, whereas a search for the least cost ends when it stops gaining.
-        return trials if is_front else min(trials, 100 + 300 * dimensions)
+        return trials if is_front else min(trials, ample_trials(dimensions))
     return 2 * trials if is_front else trials

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gridloop.model.choice import objectives
+from gridloop.model.choice import is_population_search, objectives
 from gridloop.model.schedule import Table
 from gridloop.model.series_warnings import sizing_warnings
 from gridloop.model.site import Site
@@ -150,9 +150,7 @@ def _to_design(candidate: Candidate) -> FrontDesign:
 
 def _pareto_search(site: Site, space: DesignSpace) -> "ParetoSearch | None":
     """None for the exact method, and where the bound can guide the search, which is far quicker."""
-    terms = site.study.search
-    is_plain = not terms.method and not terms.weights.ListFields()
-    if terms.method == METHOD_EXACT or (is_plain and objectives(site.study) == ["annual_cost"]):
+    if not is_population_search(site.study):
         return None
     from gridloop.planner.sizing.pareto.search import ParetoSearch  # pymoo is slow to import
 

@@ -10,7 +10,7 @@ from tests.planner.counting import Counting, plan
 def test_two_true_runs_mend_the_foresight_design(planner, ems_address):
     ems = Counting(ems_address, has_stand_in=True)
     result = plan(open_village(), ems)
-    assert sum(ems.asked) >= len(result.stand_in_trials) > 10
+    assert sum(ems.asked) >= len(result.stand_in_trials) > 4
     assert result.evaluations == len(result.trials) == 2
     assert result.design["diesel"] > result.foresight.design["diesel"]
     assert result.annual_cost < result.foresight.actual_cost
@@ -47,7 +47,7 @@ def test_a_budget_of_one_design_is_kept(ems_address):
 
 
 @pytest.mark.slow
-def test_a_search_beside_the_bound_gives_the_same_answer_each_time(ems_address):
+def test_the_search_gives_the_same_answer_each_time(ems_address):
     first, second = (plan(open_village(days=126), Counting(ems_address)) for _ in range(2))
     assert first == second
     assert first.evaluations == 2
@@ -62,3 +62,19 @@ def test_it_searches_under_a_yearly_limit_too(ems_address):
     assert steered.renewable_share >= 0.8
     assert steered.annual_cost <= without.annual_cost * 1.0005
     assert steered.evaluations < without.evaluations
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", ["budget", "units", "generous"])
+def test_it_keeps_to_the_sizes_allowed_and_does_no_worse(ems_address, kind):
+    study = open_village()
+    if kind == "budget":
+        free = plan(study, Counting(ems_address))
+        study["limits"] = {"budget": 0.8 * free.capital_cost}
+    elif kind == "units":
+        study["storage"][0]["size_kwh"]["unit"] = 50
+    else:
+        study["storage"][0]["size_kwh"]["max"] = study["generators"][0]["size_kw"]["max"] = 1e9
+    steered, without = (plan(study, Counting(ems_address, has)) for has in (True, False))
+    assert steered.stand_in_trials and all(one.within_limits for one in steered.stand_in_trials)
+    assert steered.annual_cost <= without.annual_cost * 1.0005

@@ -42,9 +42,9 @@ class LeastCostSearch:
         start = Candidate.of(design, shadow_price_range(self._site)[0])
         found = []
         if trials > 1 and self._needs_no_true_run(bound.space):
-            good_enough = bound.lower + self._tolerance * abs(bound.lower)
-            variables = SizeVariables(self._site, bound.space)
-            found = self.stand_in.search_first(variables, start, good_enough)
+            evaluator.begin(start)
+            enough = bound.lower + self._tolerance * abs(bound.lower)
+            found = self.stand_in.search_first(bound, start, enough)
         evaluator.evaluate([start, *found])
         foresight = under_cap(evaluator, design)
         self._search(bound, trials * 2 // 3 if others else trials)
@@ -98,6 +98,6 @@ class LeastCostSearch:
                 routes.by_evolution(problem, bound)
             else:
                 routes.by_sampling(problem, bound)
-        elif not self.stand_in.follow(problem):
+        elif not self.stand_in.follow(problem, bound):
             route = routes.by_polling if problem.best.costs.excesses else routes.by_surrogate
             route(problem, bound)

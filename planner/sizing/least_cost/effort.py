@@ -31,7 +31,12 @@ def most_trials(site: Site, cases: int, dimensions: int) -> int:
         per_step *= max(window * len(site.assets) / _USUAL_WINDOW, 1)
     steps = calendar.steps * (TYPICAL_DAY_REPEATS if calendar.day_weights else 1)
     affordable = _EFFORT / (cases * (_CALL_EFFORT + steps * per_step + _outage_effort(site)))
-    return int(np.clip(affordable, 20 + 15 * dimensions, 100 + 300 * dimensions))
+    return int(np.clip(affordable, 20 + 15 * dimensions, ample_trials(dimensions)))
+
+
+def ample_trials(dimensions: int) -> int:
+    """More than a search for the least cost uses before it stops gaining."""
+    return 100 + 300 * dimensions
 
 
 def _outage_effort(site: Site) -> float:

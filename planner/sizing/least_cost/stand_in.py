@@ -6,12 +6,12 @@ from contextlib import contextmanager
 from math import inf
 
 from gridloop.model.problems import ControllerError
-from gridloop.model.series import Array
 from gridloop.model.site import Site
+from gridloop.planner.bound.benders import LowerBound
 from gridloop.planner.economics.design_costs import Candidate, DesignCosts
 from gridloop.planner.evaluator import Evaluator
 from gridloop.planner.replay import Simulator
-from gridloop.planner.sizing.least_cost import local_search, routes
+from gridloop.planner.sizing.least_cost import bayesian, local_search, routes
 from gridloop.planner.sizing.least_cost.variables import LeastCostProblem, SizeVariables
 from gridloop.planner.sizing.problem import EvaluatedDesign, SizingProblem
 from gridloop.v1.ems_pb2 import SimulateRequest, SimulateResponse
@@ -47,24 +47,22 @@ class StandIn:
         yield first
         yield from responses
 
-    def search_first(
-        self, variables: SizeVariables, start: Candidate, good_enough: float
-    ) -> list[Candidate]:
-        """A cheaper design than `start`, unless that is good enough. Both can then run at once."""
+    def search_first(self, bound: LowerBound, start: Candidate, enough: float) -> list[Candidate]:
+        """A cheaper design than `start`, unless that is cheap enough. No true run is needed."""
         with self._distrusting_on_failure():
-            if (cost := self._cost(start).annual_cost) <= good_enough:
+            if (cost := self._cost(start).annual_cost) <= enough:
                 self._is_trusted = False
                 return []
-            self._found_first = found = self._search(variables, variables.point(start))
+            self._found_first = found = self._search(bound, start)
             return [found.costs.candidate] if found.cost < cost else []
         return []
 
-    def follow(self, problem: LeastCostProblem) -> bool:
+    def follow(self, problem: LeastCostProblem, bound: LowerBound) -> bool:
         """Try the best design that it finds. Say whether the controller bore all its costs out."""
         found, self._found_first = self._found_first, None
         if self._bears_out(problem.designs):
             with self._distrusting_on_failure():
-                found = found or self._search(problem.variables, problem.best.point)
+                found = found or self._search(bound, problem.best.costs.candidate)
         if not (self._is_trusted and found):
             return False
         # Outside the block, since a failure of the controller itself is not to be passed over.
@@ -77,12 +75,16 @@ class StandIn:
         except (_NoStandInError, ControllerError):
             self._is_trusted = False
 
-    def _search(self, variables: SizeVariables, point: Array) -> EvaluatedDesign:
+    def _search(self, bound: LowerBound, start: Candidate) -> EvaluatedDesign:
+        variables = SizeVariables(self._site, bound.space)
         self._most_runs = most_runs = _MOST_RUNS_PER_SIZE * len(variables)
         problem = SizingProblem(variables, self._evaluator.evaluate, most_runs)
-        problem.try_out([point])
-        # A short series makes the cost jagged, so one fruitless round says little. Runs are cheap.
-        local_search.refine(problem, _FIRST_RADIUS, thorough=routes.is_jagged(self._site))
+        problem.try_out([variables.point(start)])
+        if problem.best.costs.excesses:
+            # Only the local search models yearly limits. On a jagged cost one round says little.
+            local_search.refine(problem, _FIRST_RADIUS, thorough=routes.is_jagged(self._site))
+        else:
+            bayesian.minimise(problem, bound)
         self.tried |= {candidate: one.costs for candidate, one in problem.tried.items()}
         return problem.best
 

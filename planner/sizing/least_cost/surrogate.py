@@ -2,7 +2,7 @@
 
 A warm relaxation costs a fifteenth of a predictive year, and has the shape of the real cost. What
 the controller loses beside it changes slowly with the sizes, so a plane fits that well, and
-simulations are needed only to fit that plane.
+simulations are needed only to fit that plane. Where they are dear, that takes fewer than kriging.
 """
 
 from collections.abc import Iterator
