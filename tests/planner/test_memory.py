@@ -74,6 +74,13 @@ def test_an_evaluation_does_without_a_program_that_cannot_fit(monkeypatch):
         granted.solving()
 
 
+@pytest.mark.parametrize(("budget_mb", "may_compile"), [(400, False), (700, True)])
+def test_the_bound_loads_numba_only_where_there_is_room(monkeypatch, budget_mb, may_compile):
+    monkeypatch.setenv("GRIDLOOP_MEMORY_MB", str(budget_mb))
+    granted = allowance_for(Site.from_study(sand_point(repeats=2)), is_plan=True)
+    assert granted.may_compile == may_compile
+
+
 def test_room_comes_back_when_its_holder_goes():
     room, first, second = Room(10), Allowance(), Allowance()
     assert room.take(first, 6)
