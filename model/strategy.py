@@ -10,7 +10,7 @@ from gridloop.v1.study_pb2 import (
 
 # Raise this whenever the EMS comes to answer a request differently. A job that resumes after an
 # upgrade then asks again, rather than compare designs under two controllers.
-CONTROLLER_REVISION = 3
+CONTROLLER_REVISION = 4
 
 
 def is_predictive(ems: Ems) -> bool:
