@@ -4,6 +4,7 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 
 from gridloop.model import schedule
+from gridloop.model.compiling import FEWEST_STEPS
 from gridloop.model.site import Site
 from gridloop.model.validation import games
 from gridloop.planner.carbon import shadow_price_range, under_cap
@@ -15,6 +16,7 @@ from gridloop.planner.memory.allowance import allowing
 from gridloop.planner.memory.budget import MOST_RUNS, allowance_for
 from gridloop.planner.replay import Simulator
 from gridloop.planner.result import to_result
+from gridloop.v1.ems_pb2 import SimulateRequest
 from gridloop.v1.planner_pb2 import (
     EvaluateRequest,
     EvaluateResponse,
@@ -61,17 +63,25 @@ def evaluate(
 
 
 def plan(request: PlanRequest, ems: Simulator, send: Callable[[PlanResponse], None]) -> None:
-    # SciPy and the solver take longer to import than many an evaluation takes to run.
-    from gridloop.planner.sizing.planning import choose_design
-
     site = Site.from_study(request.study, within="study")
     with allowing(allowance_for(site, is_plan=True)), ThreadPoolExecutor(MOST_RUNS) as threads:
+        if site.nameplate.stores and site.calendar.steps >= FEWEST_STEPS:
+            threads.submit(_wake, ems, site)
+        # SciPy and the solver take longer to import than many an evaluation takes to run.
+        from gridloop.planner.sizing.planning import choose_design
+
         result, setpoints = choose_design(
             site, ems, threads, lambda progress: send(PlanResponse(progress=progress))
         )
     for part in schedule.split(setpoints):
         send(PlanResponse(schedule=schedule.to_schedule(part)))
     send(PlanResponse(result=result))
+
+
+def _wake(ems: Simulator, site: Site) -> None:
+    """Have the EMS load its kernels while the bound is proved, by asking for its stand-in."""
+    smallest = {name: sizing.low for name, sizing in site.sizes.items()}
+    list(ems.simulate(SimulateRequest(study=site.study, design=smallest, stand_in=True)))
 
 
 def plan_distribution(

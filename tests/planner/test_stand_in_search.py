@@ -3,6 +3,7 @@
 import pytest
 from pytest import approx
 
+from gridloop.client import ServiceError
 from tests.ems.patterned_sites import open_village
 from tests.planner.counting import Counting, plan
 
@@ -78,3 +79,15 @@ def test_it_keeps_to_the_sizes_allowed_and_does_no_worse(ems_address, kind):
     steered, without = (plan(study, Counting(ems_address, has)) for has in (True, False))
     assert steered.stand_in_trials and all(one.within_limits for one in steered.stand_in_trials)
     assert steered.annual_cost <= without.annual_cost * 1.0005
+
+
+@pytest.mark.slow
+def test_an_ems_that_fails_to_wake_does_not_fail_the_plan(ems_address):
+    def bend(request):
+        if not any(request.design.values()):
+            woken.append(request)
+            raise ServiceError("not yet")
+
+    woken = []
+    assert plan(open_village(days=63), Counting(ems_address, True, bend)).evaluations <= 2
+    assert len(woken) == 1
