@@ -4,53 +4,21 @@ Only the store's level ties its steps together, so a merit order and a dynamic p
 optimum and its duals, some tens of times sooner than a warm solver does.
 """
 
-from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import NamedTuple
-
 import numpy as np
 
 from gridloop.model.compiling import FEWEST_STEPS
-from gridloop.model.lp.program import Program, Row
+from gridloop.model.lp.program import Program
 from gridloop.model.series import Array
 from gridloop.planner.bound.soft_program import SoftProgram, Solution
+from gridloop.planner.bound.store_layout import StoreLayout, layout_of
 
 _MOST_PRICES, _ROUNDING = 60, 1e-10
-
-
-class _Running(NamedTuple):
-    """A row that holds a generator's output within `per_unit` times its running capacity."""
-
-    row: int
-    output: int
-    capacity: int
-    per_unit: float
-
-
-@dataclass(frozen=True)
-class _Layout:
-    """Where the bus and the store stand among a program's rows and columns."""
-
-    balance: int
-    level: int
-    charge: int
-    discharge: int
-    stored: int
-    # Of the level: the share that outlasts a step, and the kWh for each kW in and out.
-    retention: float
-    kwh_in: float
-    kwh_out: float
-    # By column: the kW that a unit of it gives to the bus.
-    gives: Array
-    running: list[_Running]
-    # The columns that make up the merit order. A generator's capacity stands for its output too.
-    offers: list[int]
 
 
 class OneStore:
     """The solver of a program that has that shape, and at most one soft limit."""
 
-    def __init__(self, program: SoftProgram, layout: _Layout) -> None:
+    def __init__(self, program: SoftProgram, layout: StoreLayout) -> None:
         self._program, self._layout = program, layout
         self._kw_each = self._at_full_load(layout.gives[:, None])
 
@@ -58,13 +26,12 @@ class OneStore:
     def of(program: SoftProgram, written: Program) -> "OneStore | None":
         """None unless it suits. A negative price would pay for wasting energy in the store."""
         matrix, steps = program.matrix, len(program.costs) // len(written.columns)
-        is_plain = matrix.coefficients.shape == (
-            len(written.rows) * steps,
-            len(written.columns) * steps,
-        )
+        # A monthly bill adds rows and columns of its own.
+        plain = len(written.rows) * steps, len(written.columns) * steps
+        is_plain = matrix.coefficients.shape == plain
         if not is_plain or steps < FEWEST_STEPS or len(program.counts) > 1 or matrix.lower.any():
             return None
-        if not (layout := _layout_of(written)):
+        if not (layout := layout_of(written)):
             return None
         solver = OneStore(program, layout)
         dearest = program.costs + program.penalties @ program.counts
@@ -149,44 +116,3 @@ class OneStore:
             margin = by_column[one.output] - best.bus_price * layout.gives[one.output]
             duals[one.row] = np.minimum(margin, 0)
         return values.clip(0, upper).ravel(), duals.ravel()
-
-
-def _layout_of(program: Program) -> _Layout | None:
-    if len(program.stores) != 1 or len(program.levels) != 1:
-        return None
-    (store,), (stored,) = program.stores, program.levels.values()
-    place = {name: index for index, name in enumerate(program.columns)}
-    rows = [_coefficients(row) for row in program.rows.values()]
-    equalities = [index for index, row in enumerate(program.rows.values()) if row.equality]
-    if len(equalities) != 2 or not all(rows):
-        return None
-    balance, level = sorted(equalities, key=lambda index: (stored, 0) in rows[index])
-    own = [(stored, 0), (stored, 1), (store.charge, 0), (store.discharge, 0)]
-    if set(rows[level]) != set(own) or any(lag for _, lag in rows[balance]):
-        return None
-    _, kept, into, out = (rows[level][term] for term in own)
-    running = []
-    for index, row in enumerate(program.rows.values()):
-        if not row.equality:
-            terms = sorted(rows[index].items(), key=lambda term: term[1])
-            if len(terms) != 2 or row.expression.sizes or np.any(row.expression.constant):
-                return None
-            ((capacity, lag), per_unit), ((output, other_lag), one) = terms
-            if lag or other_lag or per_unit >= 0 or one != 1:
-                return None
-            running.append(_Running(index, place[output], place[capacity], -per_unit))
-    gives = np.array([rows[balance].get((name, 0), 0.0) for name in place])
-    columns = place[store.charge], place[store.discharge], place[stored]
-    spoken_for = [*columns, *(one.output for one in running)]
-    tied = [*spoken_for, *(one.capacity for one in running)]
-    offers = [index for index in place.values() if index not in spoken_for]
-    is_idle = any(not gives[index] and index not in tied for index in offers)
-    if len(set(tied)) < len(tied) or is_idle or kept >= 0:
-        return None
-    return _Layout(balance, level, *columns, -kept, -into, out, gives, running, offers)
-
-
-def _coefficients(row: Row) -> Mapping[tuple[str, int], float]:
-    """Its terms, or none if they change from step to step."""
-    terms = row.expression.terms
-    return {} if any(map(np.ndim, terms.values())) else {k: float(v) for k, v in terms.items()}

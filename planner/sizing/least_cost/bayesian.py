@@ -28,7 +28,9 @@ def minimise(problem: LeastCostProblem, bound: LowerBound) -> None:
     """The site has no limit but the budget and the areas, so a point is just sizes."""
     surrogate = _Surrogate(problem, bound)
     problem.try_out(surrogate.probes())
-    while not problem.is_done and (points := surrogate.promising()):
+    for _ in range(problem.trials_left):
+        if problem.is_done or not (points := surrogate.promising()):
+            return
         problem.try_out(points)
 
 
@@ -102,12 +104,13 @@ class _Surrogate:
     def _around(self, centres: Array, spreads: tuple[float, float]) -> Array:
         """Random designs near these, in whole units and drawn back within the resources."""
         space, best = self._space, self._problem.best.point
-        least, most = np.log(spreads)
-        steps = np.exp(self._random.uniform(least, most, (_MOVES, 1))) * self._scale
+        closest, widest = np.log(spreads)
+        steps = np.exp(self._random.uniform(closest, widest, (_MOVES, 1))) * self._scale
         steps = np.maximum(steps, space.unit / 2) * self._random.normal(size=steps.shape)
         points = (np.resize(centres, steps.shape) + steps).clip(space.low, space.high)
         slopes = space.marginal_uses(best)
         most = space.available - space.uses(best).sum(axis=1) + slopes @ best
+        # Alternating projections, on each resource's limit and on the sizes' own.
         for slope, limit in [*zip(slopes, most, strict=True)] * 4:
             can_move = np.where(slope > 0, points > space.low, points < space.high)
             way = slope * self._scale**2 * can_move
