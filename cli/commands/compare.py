@@ -58,7 +58,7 @@ def compare(
 
     check_options(out, planner, ems, files=[_TABLE])
     wanted = read_indicators(indicators)
-    named = dict(zip(short_names(sources, taken=_TABLE), sources, strict=True))
+    named = _name(sources, out)
     with reporting_failures():
         studies, results = _read(named)
         for name in studies:
@@ -76,6 +76,21 @@ def compare(
     save(out, {_TABLE: partial(comparison.write_comparison, results, lines)})
 
 
+def _is_result(source: Path) -> bool:
+    return os.path.isdir(source) or source.name == "result.json"  # noqa: PTH112
+
+
+def _name(sources: list[Path], out: Path) -> dict[str, Path]:
+    """Results that are in `out` already choose first, so that no study is written over them."""
+
+    def is_in_out(source: Path) -> bool:
+        return _is_result(source) and Path(os.path.realpath(source)).is_relative_to(out.resolve())
+
+    in_turn = sorted(sources, key=is_in_out, reverse=True)
+    names = dict(zip(in_turn, short_names(in_turn, taken=_TABLE), strict=True))
+    return {names[source]: source for source in sources}
+
+
 def _read(named: dict[str, Path]) -> tuple[dict[str, "Study"], dict[str, "Result"]]:
     """Read everything first, so that a mistake in the last does not wait for a plan of the rest."""
     from gridloop.client import read_study
@@ -85,7 +100,7 @@ def _read(named: dict[str, Path]) -> tuple[dict[str, "Study"], dict[str, "Result
     problems: list[Problem] = []
     for name, source in named.items():
         try:
-            if os.path.isdir(source) or source.name == "result.json":  # noqa: PTH112
+            if _is_result(source):
                 results[name] = read_result(source if source.is_file() else source / "result.json")
                 currencies[source] = results[name].currency
             else:

@@ -104,6 +104,17 @@ def test_namesakes_keep_their_own_results_and_baselines(compare):
     assert Path("out/base-2/result.json").exists()
 
 
+@pytest.mark.parametrize("earlier", ["out/base", "out/base/result.json"])
+def test_a_study_is_not_written_over_the_result_that_it_is_compared_with(compare, earlier):
+    compare("base.yaml")
+    before = Path("out/base/result.json").read_bytes()
+    Path("base.yaml").write_text(BASE.replace("0.1", "0.2"))
+    assert compare("base.yaml", earlier).exit_code == 0
+    assert figures()["Total"] == [1, 0.5]
+    assert Path("out/base/result.json").read_bytes() == before
+    assert Path("out/base-2/result.json").exists()
+
+
 @pytest.mark.parametrize(
     ("text", "source", "code", "words"),
     [
