@@ -66,12 +66,11 @@ def test_it_searches_under_a_yearly_limit_too(ems_address):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("kind", ["budget", "units", "generous"])
+@pytest.mark.parametrize("kind", ["budget", "loose budget", "units", "generous"])
 def test_it_keeps_to_the_sizes_allowed_and_does_no_worse(ems_address, kind):
     study = open_village()
-    if kind == "budget":
-        free = plan(study, Counting(ems_address))
-        study["limits"] = {"budget": 0.8 * free.capital_cost}
+    if share := {"budget": 0.6, "loose budget": 0.99}.get(kind):
+        study["limits"] = {"budget": share * plan(study, Counting(ems_address)).capital_cost}
     elif kind == "units":
         study["storage"][0]["size_kwh"]["unit"] = 50
     else:

@@ -25,7 +25,7 @@ _NOISE, _LEAST_GAIN = 0.12, 0.04
 
 
 def minimise(problem: LeastCostProblem, bound: LowerBound) -> None:
-    """The site has no limit but the budget and the areas, so a point is just sizes."""
+    """The site has no yearly limit, so a point is just sizes. It stops at a budget's edge."""
     surrogate = _Surrogate(problem, bound)
     problem.try_out(surrogate.probes())
     for _ in range(problem.trials_left):
@@ -47,11 +47,10 @@ class _Surrogate:
         self._model: Kriging | None = None
 
     def probes(self) -> Iterator[Array]:
-        """One step along each size: upwards where there is room, as firm capacity is short."""
+        """A step in each size: upwards where there is room, as firm capacity is short."""
         space, start = self._space, self._problem.best.point
         for step in np.diag(np.maximum(_PROBE * self._scale, space.unit)):
-            has_room = (start + step <= space.high).all() and space.fits(start + step)
-            yield start + step if has_room or (start - step / 2 < space.low).any() else start - step
+            yield start + step if (start + step / 2 <= space.high).all() else start - step
 
     def promising(self) -> list[Array]:
         """The designs to try next, each chosen as if those before it came out as predicted."""
@@ -102,24 +101,17 @@ class _Surrogate:
         return self._problem.are_new(np.array([*chosen, point]))[-1]
 
     def _around(self, centres: Array, spreads: tuple[float, float]) -> Array:
-        """Random designs near these, in whole units and drawn back within the resources."""
+        """The best design, and random ones near these that are in whole units and seem to fit."""
         space, best = self._space, self._problem.best.point
         closest, widest = np.log(spreads)
         steps = np.exp(self._random.uniform(closest, widest, (_MOVES, 1))) * self._scale
         steps = np.maximum(steps, space.unit / 2) * self._random.normal(size=steps.shape)
-        points = (np.resize(centres, steps.shape) + steps).clip(space.low, space.high)
-        slopes = space.marginal_uses(best)
-        most = space.available - space.uses(best).sum(axis=1) + slopes @ best
-        # Alternating projections, on each resource's limit and on the sizes' own.
-        for slope, limit in [*zip(slopes, most, strict=True)] * 4:
-            can_move = np.where(slope > 0, points > space.low, points < space.high)
-            way = slope * self._scale**2 * can_move
-            shares = (points @ slope - limit).clip(0) / np.where(way.any(axis=1), way @ slope, 1.0)
-            points = (points - shares[:, None] * way).clip(space.low, space.high)
-        whole = np.flatnonzero(space.unit)
+        points, whole = np.resize(centres, steps.shape) + steps, np.flatnonzero(space.unit)
         points[:, whole] = np.round(points[:, whole] / space.unit[whole]) * space.unit[whole]
-        fits = (points @ slopes.T <= most + 1e-6 * np.abs(slopes) @ self._scale).all(axis=1)
-        return np.vstack([best, points[fits].clip(space.low, space.high)])
+        points = points.clip(space.low, space.high)
+        left = space.available - space.uses(best).sum(axis=1)
+        fits = ((points - best) @ space.marginal_uses(best).T <= left).all(axis=1)
+        return np.vstack([best, points[fits]])
 
     def _relaxation(self, point: Array) -> float:
         if (key := point.tobytes()) not in self._relaxed:

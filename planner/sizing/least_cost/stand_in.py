@@ -5,6 +5,8 @@ from concurrent.futures import Executor
 from contextlib import contextmanager
 from math import inf
 
+import numpy as np
+
 from gridloop.model.problems import ControllerError
 from gridloop.model.site import Site
 from gridloop.planner.bound.benders import LowerBound
@@ -80,11 +82,11 @@ class StandIn:
         self._most_runs = most_runs = _MOST_RUNS_PER_SIZE * len(variables)
         problem = SizingProblem(variables, self._evaluator.evaluate, most_runs)
         problem.try_out([variables.point(start)])
-        if problem.best.costs.excesses:
-            # Only the local search models yearly limits. On a jagged cost one round says little.
-            local_search.refine(problem, _FIRST_RADIUS, thorough=routes.is_jagged(self._site))
-        else:
+        if not _is_held_by_limits(problem):
             bayesian.minimise(problem, bound)
+        # Only the local search models limits. On a jagged cost, one fruitless round says little.
+        if _is_held_by_limits(problem):
+            local_search.refine(problem, _FIRST_RADIUS, thorough=routes.is_jagged(self._site))
         self.tried |= {candidate: one.costs for candidate, one in problem.tried.items()}
         return problem.best
 
@@ -105,3 +107,11 @@ class StandIn:
         slack = self._site.study.search.tolerance * abs(true.cost)
         is_close = abs(own.annual_cost - true.cost) <= slack
         return is_close and own.is_within_limits == true.is_within_limits
+
+
+def _is_held_by_limits(problem: LeastCostProblem) -> bool:
+    """Whether there is a yearly limit, or the best design is within a step of a budget or area."""
+    best, variables = problem.best, problem.variables
+    steps = np.diag(np.maximum(_FIRST_RADIUS * variables.scale(best), variables.unit))
+    near = (best.point + np.vstack([steps, -steps])).clip(variables.low, variables.high)
+    return bool(best.costs.excesses) or not all(map(variables.space.fits, near))
