@@ -14,7 +14,7 @@ from gridloop.model.calendar import Steps
 from gridloop.model.series import Array
 
 # The states of the error reach this many standard deviations to either side.
-REACH = 3.0
+_REACH = 3.0
 # Correlations are tabled in so many steps from 0 to 1.
 _CORRELATIONS = 200
 # No forecast is trusted to better than this share of the mean load.
@@ -56,7 +56,7 @@ class NetLoadChain:
         # However dull the day, net load is at most the load itself. The tilt keeps states apart.
         demand_spread = _spread(demand_errors) + least
         most_kw = demand_kw[..., None] + demand_spread[:, times, None] * np.maximum(errors, 0)
-        kw = np.minimum(kw, most_kw + least[..., None] * (scores + REACH) / 10)
+        kw = np.minimum(kw, most_kw + least[..., None] * (scores + _REACH) / 10)
         persistence = _correlation(standard)[:, times].ravel()
         kw = np.ascontiguousarray(kw.reshape(-1, states))
         return NetLoadChain(kw, persistence, _transitions(states))
@@ -100,7 +100,7 @@ def _quantiles(standard: Array, scores: Array) -> Array:
 
 @cache
 def _scores(states: int) -> Array:
-    return np.linspace(-REACH, REACH, states)
+    return np.linspace(-_REACH, _REACH, states)
 
 
 @cache
@@ -111,13 +111,13 @@ def _probabilities(states: int) -> Array:
 @cache
 def _transitions(states: int) -> Array:
     """By correlation, state and next state. Each outcome is shared between its two neighbours."""
-    scores, spacing = np.linspace(-REACH, REACH, states, retstep=True)
+    scores, spacing = np.linspace(-_REACH, _REACH, states, retstep=True)
     shocks = np.linspace(-4, 4, 33)
     chances = np.exp(-(shocks**2) / 2)
     correlation = np.linspace(0, 1, _CORRELATIONS + 1)[:, None, None]
     # Sharing adds a variance of its own, which is taken off first.
     spread = np.sqrt(np.maximum(1 - correlation**2 - spacing**2 / 6, 0))
-    outcomes = (correlation * scores[:, None] + spread * shocks).clip(-REACH, REACH)
+    outcomes = (correlation * scores[:, None] + spread * shocks).clip(-_REACH, _REACH)
     shares = np.maximum(1 - np.abs(outcomes[..., None] - scores) / spacing, 0)
     table: Array = np.einsum("k,cskn->csn", chances, shares)
     table[table < 1e-4 * chances.sum()] = 0

@@ -24,18 +24,16 @@ def cost_and_share_of_far_stages(monkeypatch, study):
     return cost, np.divide(*np.sum(counts, axis=0))
 
 
+@pytest.mark.parametrize("kind", ["island", "spot"])
 @pytest.mark.slow
-def test_steady_hours_are_merged_for_the_same_bill(monkeypatch):
-    study = in_quarter_hours(patterned_site("peak", 0, days=30))
+def test_far_hours_are_merged_for_the_same_bill(monkeypatch, kind):
+    study = in_quarter_hours(patterned_site(kind, 0, days=21))
     cost, share = cost_and_share_of_far_stages(monkeypatch, study)
     assert share < 0.3
     monkeypatch.setattr(builder, "with_far_hours_merged", lambda program: program)
-    assert cost == approx(operating_cost(study), rel=1e-3)
+    assert cost == approx(operating_cost(study), rel=2e-4)
 
 
-def test_a_load_that_jumps_within_the_hour_keeps_its_quarters(monkeypatch):
-    study = in_quarter_hours(patterned_site("peak", 0, days=14))
-    load = study["loads"][0]
-    jumps = np.random.default_rng(0).uniform(0.5, 1.5, len(load["demand_kw"]))
-    load["demand_kw"] = (jumps * load["demand_kw"]).tolist()
-    assert cost_and_share_of_far_stages(monkeypatch, study)[1] > 0.7
+def test_a_demand_charge_keeps_its_quarter_hours(monkeypatch):
+    study = in_quarter_hours(patterned_site("peak", 0, days=12))
+    assert cost_and_share_of_far_stages(monkeypatch, study)[1] == 1
