@@ -140,6 +140,19 @@ def _make_convex(values: Array) -> None:
 
 
 @_inner
+def _accept_higher(values: Array, higher: Array) -> bool:
+    """A higher peak may always be accepted, as the bill charges for it. Say if it always is."""
+    rounding, raised, tied = 1e-13 * abs(higher[0]), 0, 0
+    for level in range(len(values)):
+        raised += higher[level] < values[level]
+        tied += higher[level] <= values[level] + rounding
+        values[level] = min(values[level], higher[level])
+    if raised and tied < len(values):
+        _make_convex(values)
+    return tied == len(values)
+
+
+@_inner
 def _expect(chances: Array, later: Array, expected: Array) -> None:
     """Sum the rows of `later` by their chances. Two at a time halves the passes over the sum."""
     for cell in range(len(expected)):
@@ -242,15 +255,12 @@ def recurse(
                 _best_moves(ahead, pieces, count, spacing, retention, change, cost, work)
                 for level in range(levels):
                     found[level] = costs[level] + _at(ahead, places[level])
-                # A higher peak may always be accepted: the bill at the end charges for it.
-                if peak < peaks - 1:
-                    raised = 0
-                    for level in range(levels):
-                        higher = values[error, peak + 1, level]
-                        raised += higher < found[level]
-                        found[level] = min(found[level], higher)
-                    if 0 < raised < levels:
-                        _make_convex(found)
+                if peak < peaks - 1 and _accept_higher(found, values[error, peak + 1]):
+                    # The cost is convex in the peak, so no lower one is worth holding either.
+                    for lower in range(peak):
+                        for level in range(levels):
+                            values[error, lower, level] = found[level]
+                    break
 
 
 @_inner
